@@ -1,0 +1,1 @@
+"""Prediction, scenarios, goodness of fit and model comparison."""

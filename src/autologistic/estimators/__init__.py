@@ -1,0 +1,1 @@
+"""The estimators: each a function (model, options, rng) -> Estimate."""

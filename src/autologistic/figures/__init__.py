@@ -1,0 +1,1 @@
+"""Maps and diagnostic plots, drawn from plain data."""

@@ -1,0 +1,1 @@
+"""Study areas: reading, aligning and writing GIS data."""

@@ -1,0 +1,1 @@
+"""Variants, boundaries and formulas: from parameters to a field."""
