@@ -1,0 +1,96 @@
+"""Graphs from other libraries, matched to the sites; and the way back to libpysal."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from autologistic.errors import InputError, listing
+from autologistic.neighborhood import grids, lattice, links, sites
+from autologistic.neighborhood.graph import Neighborhood
+from autologistic.neighborhood.ids import as_ids, locate
+from autologistic.neighborhood.rules import Rule
+
+
+def coerce(graph: Any, ids: Any, *, binary: bool) -> Neighborhood:
+    wanted = None if ids is None else as_ids(ids)
+    result = _convert(graph, wanted, binary)
+    return result if wanted is None else match(result, wanted)
+
+
+def _convert(graph: Any, ids: pd.Index | None, binary: bool) -> Neighborhood:
+    if isinstance(graph, Neighborhood):
+        return graph
+    if hasattr(graph, "unique_ids") and hasattr(graph, "sparse"):
+        return from_matrix(graph.sparse, graph.unique_ids, "libpysal graph", binary=binary)
+    if hasattr(graph, "id_order") and hasattr(graph, "sparse"):
+        return from_matrix(graph.sparse, graph.id_order, "libpysal weights", binary=binary)
+    if sparse.issparse(graph) or isinstance(graph, np.ndarray):
+        matrix = links.square_matrix(graph)
+        own = ids if ids is not None and len(ids) == matrix.shape[0] else None
+        result = from_matrix(matrix, own, "given matrix", binary=binary)
+        return replace(result, _labelled=False)
+    raise InputError(
+        "A graph must be a Neighborhood, a SciPy sparse matrix, a libpysal Graph or W, or a "
+        f"GAL or GWT file, not {type(graph).__name__}."
+    )
+
+
+def from_matrix(weights: Any, ids: Any, description: str, *, binary: bool) -> Neighborhood:
+    matrix = links.square_matrix(weights)
+    index = pd.RangeIndex(matrix.shape[0]) if ids is None else as_ids(ids, "The graph's ids")
+    matrix, notes = links.checked(matrix, index, binary=binary)
+    if grid := lattice.recognise(matrix):
+        result = grids.from_cells(grid[0], Rule(grid[1]))
+        return replace(result, ids=index, notes=notes, _labelled=True)
+    return Neighborhood(classes={"": matrix}, ids=index, description=description, notes=notes)
+
+
+def match(graph: Neighborhood, ids: pd.Index) -> Neighborhood:
+    """The graph with just these sites, in this order."""
+    if graph.ids.equals(ids):
+        return replace(graph, ids=ids, _labelled=True)
+    if not graph._labelled:
+        return _by_position(graph, ids)
+    rows = locate(ids, graph.ids)
+    if (rows < 0).any() and graph.ids.equals(pd.RangeIndex(len(ids))):
+        note = "The graph's ids are only row numbers, so it was matched to the sites by position."
+        return _by_position(graph._noting(note), ids)
+    if (rows < 0).any():
+        raise InputError(
+            f"The graph lacks the sites {listing(ids[rows < 0])}; its own ids are "
+            f"{listing(graph.ids, 3)}. Name the column that holds the graph's ids with id= (--id)."
+        )
+    if len(np.unique(rows)) < len(rows):
+        alike = ids[pd.Index(rows).duplicated(keep=False)]
+        raise InputError(f"The graph does not tell the sites {listing(alike)} apart.")
+    if len(extra := graph.ids.delete(rows)):
+        graph = graph._noting(
+            f"Sites of the graph that have no data were left out: {listing(extra)}."
+        )
+    return replace(sites.take(graph, rows), ids=ids)
+
+
+def _by_position(graph: Neighborhood, ids: pd.Index) -> Neighborhood:
+    if graph.n_sites != len(ids):
+        raise InputError(
+            f"The graph has {graph.n_sites:,} sites, but the data have {len(ids):,} rows. "
+            "It needs one site for each row, in the same order."
+        )
+    return replace(graph, ids=ids, _labelled=True)
+
+
+def to_libpysal(graph: Neighborhood) -> Any:
+    from libpysal.graph import Graph
+
+    # libpysal keeps an island as a link to itself, of weight zero.
+    entries, alone = graph.matrix.tocoo(), np.flatnonzero(graph.degrees == 0)
+    focal, neighbor = np.append(entries.row, alone), np.append(entries.col, alone)
+    order = np.argsort(focal, kind="stable")
+    index = pd.MultiIndex.from_arrays(
+        [graph.ids[focal[order]], graph.ids[neighbor[order]]], names=["focal", "neighbor"]
+    )
+    weights = np.append(entries.data, np.zeros(len(alone)))[order]
+    return Graph(pd.Series(weights, index=index, name="weight"), is_sorted=True)

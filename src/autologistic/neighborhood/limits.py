@@ -1,0 +1,18 @@
+"""The largest graphs that are accepted, checked before their memory is spent."""
+
+from autologistic.errors import InputError
+
+MAX_SITES = 20_000_000
+MAX_LINKS = 100_000_000
+
+
+def check_sites(count: int, what: str, way_out: str) -> None:
+    if count > MAX_SITES:
+        raise InputError(f"{what} has {count:,} sites; the limit is {MAX_SITES:,}. {way_out}")
+
+
+def check_links(count: float, what: str, way_out: str) -> None:
+    if count > MAX_LINKS:
+        raise InputError(
+            f"{what} would have about {count:,.0f} links; the limit is {MAX_LINKS:,}. {way_out}"
+        )

@@ -1,0 +1,102 @@
+"""Changing a neighbourhood's sites: their order, their number, and which lie on the edge."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from autologistic.arrays import Array, Integers, Mask
+from autologistic.errors import InputError, listing
+from autologistic.neighborhood import links
+from autologistic.neighborhood.graph import Neighborhood
+from autologistic.neighborhood.ids import locate
+from autologistic.neighborhood.limits import check_links, check_sites
+
+
+def as_mask(mask: Any, n_sites: int) -> Mask:
+    values = np.asarray(mask)
+    if values.dtype != bool or values.shape != (n_sites,):
+        raise InputError(
+            f"Expected true or false for each of the {n_sites:,} sites, but got "
+            f"{values.dtype} values of shape {values.shape}."
+        )
+    return values
+
+
+def selection(graph: Neighborhood, ids_or_mask: Any) -> Mask:
+    """The sites that a mask marks, or that a list of ids names."""
+    if isinstance(ids_or_mask, str | int):
+        ids_or_mask = [ids_or_mask]
+    given = pd.Index(list(ids_or_mask) if isinstance(ids_or_mask, set) else ids_or_mask)
+    if given.dtype == bool:
+        return as_mask(given, graph.n_sites)
+    if len(given) == graph.n_sites > 2 and given.isin([0, 1]).all():
+        return np.asarray(given == 1)
+    found = locate(given, graph.ids)
+    if (found < 0).any():
+        raise InputError(
+            f"No site has the id {listing(given[found < 0])}. The ids are {listing(graph.ids, 3)}."
+        )
+    return np.isin(np.arange(graph.n_sites), found)
+
+
+def take(graph: Neighborhood, rows: Integers) -> Neighborhood:
+    """These sites, in this order. Links to the others now lead outside."""
+    dropped = np.ones(graph.n_sites)
+    dropped[rows] = 0
+    lost = np.column_stack([matrix @ dropped for matrix in graph.classes.values()])
+    # A torus with a piece cut out is no longer a grid that could be linked anew.
+    broken = graph._periodic and len(rows) < graph.n_sites
+
+    def pick(values: Array | None) -> Array | None:
+        return None if values is None else values[rows]
+
+    return replace(
+        graph,
+        classes={name: links.canonical(m[rows][:, rows]) for name, m in graph.classes.items()},
+        ids=graph.ids[rows],
+        outside=None if graph.outside is None else (graph.outside + lost)[rows],
+        coordinates=pick(graph.coordinates),
+        cells=pick(graph.cells),
+        _steps=None if broken else graph._steps,
+        _periodic=graph._periodic and not broken,
+    )
+
+
+def subset(graph: Neighborhood, mask: Any) -> Neighborhood:
+    keep = as_mask(mask, graph.n_sites)
+    if not keep.any():
+        raise InputError("No site is left.")
+    return graph if keep.all() else take(graph, np.flatnonzero(keep))
+
+
+def replicated(graph: Neighborhood, times: int) -> Neighborhood:
+    if times < 1:
+        raise InputError(f"The number of replicates must be at least 1, not {times}.")
+    if times == 1:
+        return graph
+    check_sites(graph.n_sites * times, "The replicated graph", "Use fewer replicates.")
+    check_links(graph.n_links * times, "The replicated graph", "Use fewer replicates.")
+    copies = sparse.eye_array(times)
+    return Neighborhood(
+        classes={
+            name: links.canonical(sparse.kron(copies, matrix, format="csr"))
+            for name, matrix in graph.classes.items()
+        },
+        ids=pd.RangeIndex(graph.n_sites * times),
+        description=f"{graph.description}, {times:,} replicates",
+        notes=graph.notes,
+        outside=None if graph.outside is None else np.tile(graph.outside, (times, 1)),
+        _labelled=False,
+    )
+
+
+def with_edge(graph: Neighborhood, ids_or_mask: Any) -> Neighborhood:
+    edge = selection(graph, ids_or_mask)
+    outside = np.outer(edge, links.one_mean_link(list(graph.classes.values())))
+    if graph.outside is not None:
+        known = edge & graph.edge
+        outside[known] = graph.outside[known]
+    return replace(graph, outside=outside)

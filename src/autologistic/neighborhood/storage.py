@@ -1,0 +1,96 @@
+"""A neighbourhood as JSON values and plain arrays, which can be saved without pickle."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from autologistic.arrays import Array
+from autologistic.errors import InputError
+from autologistic.neighborhood import links
+from autologistic.neighborhood.graph import Neighborhood
+
+FORMAT_VERSION = 1
+_OPTIONAL = ("outside", "coordinates", "cells")
+_FLAGS = ("labelled", "periodic", "geographic")
+
+
+def pack_table(table: pd.DataFrame) -> Array:
+    """A table and its index as the bytes of an Arrow file, which keeps every type."""
+    import pyarrow
+
+    def storable(values: Any) -> Any:
+        try:
+            pyarrow.array(values, from_pandas=True)
+        except (pyarrow.ArrowException, OverflowError):
+            # Arrow has no column of mixed types; their text is the nearest thing.
+            return values.map(str, na_action="ignore")
+        return values
+
+    table = table.copy(deep=False)
+    for name in table.columns[table.dtypes == np.dtype(object)]:
+        table[name] = storable(table[name])
+    if table.index.dtype == object and not isinstance(table.index, pd.MultiIndex):
+        table.index = storable(table.index)
+    arrow, sink = pyarrow.Table.from_pandas(table), io.BytesIO()
+    with pyarrow.ipc.new_file(sink, arrow.schema) as writer:
+        writer.write_table(arrow)
+    return np.frombuffer(sink.getvalue(), dtype=np.uint8)
+
+
+def unpack_table(packed: Array) -> pd.DataFrame:
+    import pyarrow
+
+    return pyarrow.ipc.open_file(packed.tobytes()).read_pandas()
+
+
+def pack_ids(ids: pd.Index) -> Array:
+    return pack_table(pd.DataFrame({"_": np.zeros(len(ids), dtype=bool)}, index=ids))
+
+
+def to_arrays(graph: Neighborhood) -> tuple[dict[str, Any], dict[str, Array]]:
+    meta = {
+        "format_version": FORMAT_VERSION,
+        "classes": list(graph.classes),
+        "description": graph.description,
+        "notes": list(graph.notes),
+        "steps": graph._steps and {k: [list(s) for s in v] for k, v in graph._steps.items()},
+        **{flag: getattr(graph, f"_{flag}") for flag in _FLAGS},
+    }
+    arrays = {"ids": pack_ids(graph.ids)}
+    arrays |= {name: getattr(graph, name) for name in _OPTIONAL if getattr(graph, name) is not None}
+    for number, matrix in enumerate(graph.classes.values()):
+        for part in ("data", "indices", "indptr"):
+            arrays[f"class{number}_{part}"] = getattr(matrix, part)
+    return meta, arrays
+
+
+def from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, Array]) -> Neighborhood:
+    if meta.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"The saved neighbourhood has format {meta.get('format_version')}, and this version "
+            f"reads format {FORMAT_VERSION}. Upgrade autologistic."
+        )
+    ids = unpack_table(arrays["ids"]).index
+    classes = {}
+    for number, name in enumerate(meta["classes"]):
+        parts = tuple(arrays[f"class{number}_{part}"] for part in ("data", "indices", "indptr"))
+        matrix = sparse.csr_array(parts, shape=(len(ids), len(ids)))
+        # The kernels trust these indices, so a damaged file must stop here.
+        matrix.check_format(full_check=True)
+        classes[name] = links.canonical(matrix)
+    steps = meta["steps"] and {k: tuple((a, b) for a, b in v) for k, v in meta["steps"].items()}
+    return Neighborhood(
+        classes=classes,
+        ids=ids,
+        description=meta["description"],
+        notes=tuple(meta["notes"]),
+        outside=arrays.get("outside"),
+        coordinates=arrays.get("coordinates"),
+        cells=arrays.get("cells"),
+        _steps=steps,
+        **{f"_{flag}": meta[flag] for flag in _FLAGS},
+    )
