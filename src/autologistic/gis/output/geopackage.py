@@ -1,0 +1,96 @@
+"""GeoPackages that carry their styles in QGIS's `layer_styles` table."""
+
+import sqlite3
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+
+import geopandas as gpd
+
+from autologistic.errors import InputError
+from autologistic.gis.output.atomic import atomic_path
+
+_STYLE_TABLE = """
+CREATE TABLE IF NOT EXISTS layer_styles (
+    id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL,
+    f_table_catalog TEXT(256), f_table_schema TEXT(256), f_table_name TEXT(256),
+    f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
+    useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30),
+    update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))
+)"""
+_REGISTER = """
+INSERT OR IGNORE INTO gpkg_contents (table_name, data_type, identifier, srs_id)
+VALUES ('layer_styles', 'attributes', 'layer_styles', 0)"""
+_ADD_STYLE = """
+INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column,
+    styleName, styleQML, styleSLD, useAsDefault, description, owner)
+VALUES ('', '', ?, ?, ?, ?, '', ?, ?, '')"""
+
+
+def write_geopackage(
+    features: gpd.GeoDataFrame,
+    path: Path,
+    layer: str,
+    styles: Mapping[str, str],
+    description: str,
+) -> None:
+    """Write one layer with its named styles, the first as default. Other layers are kept."""
+    if layer.lower() == "layer_styles" or layer.lower().startswith(("gpkg", "sqlite_")):
+        raise InputError(f"GeoPackage keeps the layer name '{layer}' for itself. Choose another.")
+    taken = {str(name).lower() for name in features.columns}
+    geometry_column = _free_name("geom", taken)
+    with atomic_path(path) as draft:
+        if path.exists() and path.stat().st_size:
+            _copy_database(path, draft)
+        features.to_file(
+            draft,
+            driver="GPKG",
+            layer=layer,
+            index=False,
+            engine="pyogrio",
+            # Older QGIS warns about version 1.4, and nothing here needs it.
+            dataset_options={"VERSION": "1.2"},
+            layer_options={
+                "FID": _free_name("fid", taken),
+                "GEOMETRY_NAME": geometry_column,
+                "DESCRIPTION": description,
+            },
+        )
+        with closing(sqlite3.connect(draft)) as database, database:
+            database.execute(_STYLE_TABLE)
+            database.execute(_REGISTER)
+            _remove_styles(database, layer, styles)
+            for number, (name, style) in enumerate(styles.items()):
+                row = (layer, geometry_column, name, style, number == 0, "autologistic")
+                database.execute(_ADD_STYLE, row)
+    # A journal left by QGIS belongs to the old file, and would corrupt the new one.
+    for ending in ("-wal", "-shm"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+
+
+def _remove_styles(database: sqlite3.Connection, layer: str, styles: Mapping[str, str]) -> None:
+    """Drop this layer's earlier styles of ours. The user's stay, though not as the default."""
+    database.execute(
+        "DELETE FROM layer_styles WHERE f_table_name = ? AND description = 'autologistic'", [layer]
+    )
+    if styles:
+        database.execute("UPDATE layer_styles SET useAsDefault = 0 WHERE f_table_name = ?", [layer])
+
+
+def _copy_database(source: Path, copy: Path) -> None:
+    try:
+        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
+            old.execute("SELECT count(*) FROM gpkg_contents")
+            old.backup(new)
+            new.execute("PRAGMA journal_mode = DELETE")
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"'{source}' exists, but cannot be opened as a GeoPackage ({error}). "
+            "Close it in other programs, delete it, or choose another name."
+        ) from error
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name

@@ -1,0 +1,193 @@
+"""A table of results as a layer, in the format that the file's ending names."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from autologistic.arrays import Floats
+from autologistic.errors import InputError, listing, unknown
+from autologistic.gis.output import qml
+from autologistic.gis.output.atomic import PathLike, atomic_path, check_target, write_text
+from autologistic.gis.output.cells import cell_polygons
+from autologistic.gis.output.geopackage import write_geopackage
+from autologistic.gis.output.geotiff import write_geotiff
+from autologistic.gis.output.scales import Scale
+from autologistic.gis.output.tables import write_table
+
+if TYPE_CHECKING:
+    from autologistic.gis import StudyArea
+
+_RASTERS, _TABLES = (".tif", ".tiff"), (".csv", ".xlsx")
+_FORMATS = (".gpkg", *_RASTERS, *_TABLES, ".geojson", ".fgb", ".parquet")
+
+
+def write_layer(
+    area: "StudyArea",
+    table: pd.DataFrame,
+    path: PathLike,
+    *,
+    styles: Mapping[str, str | Scale] | None = None,
+    layer: str | None = None,
+    description: str = "",
+) -> Path:
+    """Write one row for each site, with the area's ids and geometry.
+
+    Parameters
+    ----------
+    area
+        The sites. None of the files that it was read from is ever replaced.
+    table
+        The columns to write, in the area's order.
+    path
+        Ends in ``.gpkg``, ``.tif``, ``.csv``, ``.xlsx``, ``.geojson``, ``.fgb`` or ``.parquet``.
+    styles
+        The columns to colour, each with its kind: "probability", "presence", "change",
+        "residual", "error" or "novelty". The layer opens in QGIS with the first.
+    layer
+        The layer's name in a GeoPackage; by default the file's.
+    description
+        Kept in the metadata of a GeoPackage or GeoTIFF.
+    """
+    target = check_target(path, area.sources)
+    ending = target.suffix.lower()
+    if ending not in _FORMATS:
+        raise InputError(
+            f"Cannot tell how to write '{target.name}'. End its name in one of {listing(_FORMATS)}."
+        )
+    table = _aligned(area, table)
+    scales = {name: _scale(table, name, kind) for name, kind in (styles or {}).items()}
+    if ending in _TABLES:
+        rows = _with_ids(area, table, located=True)
+        return write_table(rows, target, protect=area.sources, types=True)
+    if ending in _RASTERS:
+        _write_raster(area, table, target, scales, description)
+    else:
+        _write_vector(area, table, target, scales, layer or target.stem, description)
+    return target
+
+
+def _aligned(area: "StudyArea", table: pd.DataFrame) -> pd.DataFrame:
+    ids = area.frame.index
+    if len(table) != len(ids):
+        raise InputError(f"The table has {len(table):,} rows, and the area {len(ids):,} sites.")
+    if not table.index.equals(ids) and not isinstance(table.index, pd.RangeIndex):
+        if not ids.isin(table.index).all():
+            raise InputError(f"The table has no row for {listing(ids[~ids.isin(table.index)])}.")
+        table = table.loc[ids]
+    return table.reset_index(drop=True).rename(columns=str)
+
+
+def _numbers(table: pd.DataFrame, name: str) -> Floats:
+    if name not in table.columns:
+        raise unknown("column to style", name, table.columns)
+    return table[name].to_numpy(dtype=float, na_value=np.nan)
+
+
+def _scale(table: pd.DataFrame, name: str, kind: str | Scale) -> Scale:
+    values = _numbers(table, name)
+    return kind if isinstance(kind, Scale) else Scale.covering(kind, values)
+
+
+def _with_ids(area: "StudyArea", table: pd.DataFrame, located: bool = False) -> pd.DataFrame:
+    """Put the ids first, and for cells and points in a plain table, where they are."""
+    ids = area.frame.index
+    leading = ids.to_frame(index=False)
+    leading.columns = [str("id" if name is None else name) for name in ids.names]
+    if located and (area.grid is not None or _has_points(area)):
+        leading = pd.concat([leading, pd.DataFrame(area.centroids(), columns=["x", "y"])], axis=1)
+    taken, names = {name.lower() for name in table.columns} | {"geometry"}, []
+    for name in leading.columns:
+        while name.lower() in taken:
+            name = f"site_{name}"
+        taken.add(name.lower())
+        names.append(name)
+    return pd.concat([leading.set_axis(names, axis=1), table], axis=1)
+
+
+def _has_points(area: "StudyArea") -> bool:
+    if area.grid is not None or area.geometry is None:
+        return False
+    return bool(area.geometry.geom_type.dropna().isin(["Point", "MultiPoint"]).all())
+
+
+def _write_raster(
+    area: "StudyArea", table: pd.DataFrame, path: Path, scales: dict[str, Scale], description: str
+) -> None:
+    bands = [*scales, *(name for name in table.columns if name not in scales)]
+    styles = {name: qml.raster_style(bands.index(name) + 1, scales[name]) for name in scales}
+    sidecars = _sidecars(area, path, styles)
+    write_geotiff(area, table[bands], path, description)
+    for sidecar, style in sidecars.items():
+        write_text(style, sidecar)
+
+
+def _write_vector(
+    area: "StudyArea",
+    table: pd.DataFrame,
+    path: Path,
+    scales: dict[str, Scale],
+    layer: str,
+    description: str,
+) -> None:
+    presences = {name: "Int16" for name, scale in scales.items() if scale.kind == "presence"}
+    features = _features(area, table.astype(presences), path)
+    points = _has_points(area)
+    styles = {
+        name: qml.vector_style(name, scale, _numbers(table, name), points=points)
+        for name, scale in scales.items()
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        if path.suffix.lower() == ".gpkg":
+            write_geopackage(features, path, layer, styles, description)
+            return
+        sidecars = _sidecars(area, path, styles)
+        with atomic_path(path) as draft:
+            _write_plain_vector(features, draft)
+    for sidecar, style in sidecars.items():
+        write_text(style, sidecar)
+
+
+def _write_plain_vector(features: gpd.GeoDataFrame, path: Path) -> None:
+    ending = path.suffix.lower()
+    if ending == ".parquet":
+        features.to_parquet(path, index=False)
+    elif ending == ".fgb":
+        # Its spatial index would reorder the rows.
+        features.to_file(path, driver="FlatGeobuf", index=False, SPATIAL_INDEX="NO")
+    else:
+        # GeoJSON is longitude and latitude by definition.
+        features = features if features.crs is None else features.to_crs(4326)
+        features.to_file(path, driver="GeoJSON", index=False)
+
+
+def _features(area: "StudyArea", table: pd.DataFrame, path: Path) -> gpd.GeoDataFrame:
+    if area.geometry is not None and (area.grid is None or shapely.area(area.geometry.array).any()):
+        shapes = area.geometry.to_numpy()
+    elif area.grid is not None:
+        shapes = cell_polygons(area.grid.transform, area.grid.rows, area.grid.cols)
+    else:
+        raise InputError(
+            f"Cannot write '{path.name}': the sites have no geometry. "
+            "Write .csv, and join it to your layer by id."
+        )
+    return gpd.GeoDataFrame(_with_ids(area, table), geometry=shapes, crs=area.crs)
+
+
+def _sidecars(area: "StudyArea", path: Path, styles: dict[str, str]) -> dict[Path, str]:
+    """Name a .qml for each style: QGIS loads the one that is named as the layer is."""
+    sidecars = {}
+    for number, (name, style) in enumerate(styles.items()):
+        ending = "." + re.sub(r"\W+", "_", name) + ".qml" if number else ".qml"
+        sidecar = check_target(path.with_name(path.stem + ending), area.sources)
+        # A style that the user saved under this name is their work, and stays.
+        if not sidecar.exists() or qml.SIGNATURE.encode() in sidecar.read_bytes():
+            sidecars[sidecar] = style
+    return sidecars

@@ -1,0 +1,100 @@
+"""The colour scales that figures, QGIS styles and the report share.
+
+All come from ColorBrewer's colour-blind-safe set, by way of matplotlib.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from autologistic.arrays import Floats
+from autologistic.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
+
+ABSENT, PRESENT, UNSURVEYED = "#f4f3c6", "#22509c", "#b4b4b4"
+NO_VALUE = "#d9d9d9"
+OUTLINE = "#6b6b6b"
+
+# kind: (colour map, what the legend calls it)
+_KINDS = {
+    "probability": ("YlGnBu", "Probability of presence"),
+    "presence": ("YlGnBu", "Presence"),
+    "change": ("BrBG", "Change in probability"),
+    "residual": ("RdBu", "Observed − fitted"),
+    "error": ("RdPu", "Error in probability"),
+    "novelty": ("PuOr", "Similarity to the fitted conditions (MESS)"),
+}
+_DIVERGING = ("change", "residual", "novelty")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A kind of quantity, and the values at the two ends of its colours."""
+
+    kind: str
+    low: float
+    high: float
+
+    @classmethod
+    def covering(
+        cls, kind: str, values: ArrayLike, limits: tuple[float, float] | None = None
+    ) -> "Scale":
+        """The scale for `values`, with round ends. Diverging scales are centred on zero.
+
+        >>> Scale.covering("change", [-0.33, 0.1])
+        Scale(kind='change', low=-0.4, high=0.4)
+        """
+        if kind not in _KINDS:
+            raise unknown("kind of map", kind, _KINDS)
+        if limits is not None:
+            return cls(kind, *_checked(limits))
+        if kind in ("probability", "presence"):
+            return cls(kind, 0.0, 1.0)
+        if kind == "novelty":
+            return cls(kind, -100.0, 100.0)
+        sizes = np.abs(np.asarray(values, dtype=float))
+        largest = float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
+        # A change of 0.001 is no change, and must not get the colours of a large one.
+        high = _round_up(max(largest, 0.1 if kind in _DIVERGING else 0.001))
+        return cls(kind, -high if kind in _DIVERGING else 0.0, high)
+
+    @property
+    def label(self) -> str:
+        return _KINDS[self.kind][1]
+
+    @property
+    def colormap(self) -> "Colormap":
+        from matplotlib import colormaps
+
+        return colormaps[_KINDS[self.kind][0]].with_extremes(bad=NO_VALUE)
+
+    def steps(self, count: int) -> Floats:
+        """Evenly spaced values from one end to the other."""
+        return np.linspace(self.low, self.high, count).round(12) + 0.0
+
+    def colors(self, values: ArrayLike) -> list[str]:
+        """The colour of each value, as ``#rrggbb``."""
+        shares = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        channels = self.colormap(shares, bytes=True)
+        return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
+
+
+def _round_up(value: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(value))
+    steps = (1, 2, 3, 4, 5, 6, 8, 10)
+    return round(next(step for step in steps if step * unit >= value * (1 - 1e-9)) * unit, 12)
+
+
+def _checked(limits: tuple[float, float]) -> tuple[float, float]:
+    try:
+        low, high = map(float, limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"limits must be two numbers, the lower one first; got {limits!r}.")
+    return low, high
