@@ -1,0 +1,52 @@
+import os
+from collections import Counter
+
+import pytest
+from cluster import Parcel, draw, local_cluster
+
+from autologistic import InputError
+from autologistic.workers import run_tasks
+
+ITEMS = [(seed, "lives") for seed in range(1, 31)]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster() as client:
+        yield client
+
+
+def test_threads_keep_the_order_and_report_each_result(tmp_path):
+    parcel, seen = Parcel(tmp_path), {}
+    results = run_tasks(draw, parcel, ITEMS, on_result=seen.__setitem__)
+    assert results == [draw(parcel, item) for item in ITEMS] == [seen[item] for item in ITEMS]
+
+
+def test_a_killed_worker_changes_nothing_and_each_worker_gets_the_data_once(client, tmp_path):
+    items = [(seed, "dies once" if seed == 12 else "lives") for seed, _ in ITEMS]
+    results = run_tasks(draw, Parcel(tmp_path), items, client=client.scheduler.address)
+    assert (tmp_path / "killed").exists()
+    assert results == run_tasks(draw, Parcel(tmp_path), ITEMS)
+    unpacked = Counter((tmp_path / "unpacked").read_text().split())
+    unpacked.pop(str(os.getpid()), None)  # The scheduler runs in this process.
+    assert len(unpacked) >= 2
+    assert set(unpacked.values()) == {1}
+    assert not any("autologistic" in name for name in client.cluster.scheduler.worker_plugins)
+
+
+def test_a_task_that_always_kills_its_worker_is_given_up(client, tmp_path):
+    items = [*ITEMS[:3], (4, "always dies")]
+    results = run_tasks(draw, Parcel(tmp_path), items, client=client, on_lost=lambda item: "lost")
+    assert results == [*run_tasks(draw, Parcel(tmp_path), ITEMS[:3]), "lost"]
+
+
+def test_a_task_s_error_reaches_the_caller(client, tmp_path):
+    for where in (None, client):
+        with pytest.raises(ZeroDivisionError):
+            run_tasks(draw, Parcel(tmp_path), [(0, "lives"), *ITEMS], client=where)
+
+
+@pytest.mark.parametrize("wrong", [4, "tcp://127.0.0.1:port"])
+def test_a_wrong_client_is_explained(wrong, tmp_path):
+    with pytest.raises(InputError, match="scheduler"):
+        run_tasks(draw, Parcel(tmp_path), ITEMS, client=wrong)
