@@ -1,0 +1,131 @@
+"""A study area made ready for drawing, once for all its maps."""
+
+import weakref
+from dataclasses import dataclass, replace
+from threading import RLock
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from rasterio.transform import Affine
+from scipy.spatial import KDTree
+
+from autologistic.arrays import Array, Floats, Integers
+from autologistic.errors import InputError
+from autologistic.figures.projection import Display, choose_display
+from autologistic.figures.rasterize import (
+    grid_pixels,
+    rasterize_outlines,
+    rasterize_points,
+    warp_pixels,
+)
+from autologistic.figures.shapes import Outlines, Pixels, Points, Shapes, bounds_of
+from autologistic.gis.output.cells import cell_polygons
+
+if TYPE_CHECKING:
+    from autologistic.gis import StudyArea
+
+# Past these, sites are a few pixels wide, and an image looks the same and draws far faster.
+MOST_DRAWN_SINGLY = 30_000
+_MOST_CELLS_AS_POLYGONS = 10_000
+_MOST_VERTICES = 400_000
+
+_prepared: dict[int, "Canvas"] = {}
+_lock = RLock()
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The sites on the page, and the map's scale where it has one."""
+
+    shapes: Shapes
+    metres_per_unit: float | None = None
+
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        left, bottom, right, top = self.shapes.bounds
+        return (top - bottom) / (right - left)
+
+
+def can_draw(area: "StudyArea") -> bool:
+    """Whether the sites have places: from geometry, a grid, or the graph's own layout."""
+    if area.geometry is not None or area.grid is not None:
+        return True
+    places = area.graph.cells if area.graph.cells is not None else area.graph.coordinates
+    # Replicates of a map lie on top of each other.
+    return places is not None and len(np.unique(places @ np.array([1, 1j]))) == len(places)
+
+
+def canvas_of(area: "StudyArea") -> Canvas:
+    """The area's canvas, which is kept for as long as the area is."""
+    with _lock:
+        if id(area) not in _prepared:
+            _prepared[id(area)] = _prepare(area)
+            weakref.finalize(area, _prepared.pop, id(area), None)
+        return _prepared[id(area)]
+
+
+def _prepare(area: "StudyArea") -> Canvas:
+    if not can_draw(area):
+        raise InputError(
+            "These sites have no geometry, so they cannot be mapped. "
+            "Read them from a GIS file, or from a table with coordinates or rows and columns."
+        )
+    if area.grid is not None:
+        return _from_grid(area.grid.transform, area.grid.rows, area.grid.cols, area.crs)
+    if area.geometry is not None:
+        return _from_geometry(area.geometry.to_numpy(), area.crs)
+    if area.graph.cells is not None:
+        return _from_grid(Affine.scale(1, -1), area.graph.cells[:, 0], area.graph.cells[:, 1], None)
+    return _from_points(np.asarray(area.graph.coordinates, dtype=float), None)
+
+
+def _from_grid(transform: Any, rows: Integers, cols: Integers, crs: Any) -> Canvas:
+    if len(rows) <= _MOST_CELLS_AS_POLYGONS:
+        return _from_geometry(cell_polygons(transform, rows, cols), crs)
+    cells = grid_pixels(transform, rows, cols)
+    display = choose_display(crs, np.column_stack(transform * (cols + 0.5, rows + 0.5)))
+    wraps = crs is not None and crs.is_geographic
+    return Canvas(warp_pixels(cells, display, wraps), display.metres_per_unit)
+
+
+def _from_geometry(geometry: Array, crs: Any) -> Canvas:
+    if shapely.get_dimensions(geometry).max() < 2:
+        return _from_points(shapely.bounds(shapely.centroid(geometry))[:, :2], crs)
+    outlines = Outlines.from_polygons(geometry)
+    display = choose_display(crs, outlines.vertices)
+    if len(geometry) <= MOST_DRAWN_SINGLY and len(outlines.vertices) > _MOST_VERTICES:
+        left, bottom, right, top = outlines.bounds
+        tolerance = max(right - left, top - bottom) / 10_000
+        outlines = Outlines.from_polygons(shapely.simplify(geometry, tolerance))
+    outlines = _projected(outlines, display)
+    shapes: Outlines | Pixels = (
+        outlines if len(geometry) <= MOST_DRAWN_SINGLY else rasterize_outlines(outlines)
+    )
+    return Canvas(shapes, display.metres_per_unit)
+
+
+def _projected(outlines: Outlines, display: Display) -> Outlines:
+    vertices = display.forward(outlines.vertices)
+    # A vertex just past a pole has no place on the page: it stays with the one before it.
+    known = np.where(np.isfinite(vertices).all(axis=1), np.arange(len(vertices)), -1)
+    nearest = np.maximum.accumulate(known).clip(min=np.argmax(known >= 0))
+    return replace(outlines, vertices=vertices[nearest])
+
+
+def _from_points(positions: Floats, crs: Any) -> Canvas:
+    display = choose_display(crs, positions)
+    positions = display.forward(positions)
+    points = Points(positions, _spacing(positions[np.isfinite(positions).all(axis=1)]))
+    shapes = points if len(positions) <= MOST_DRAWN_SINGLY else rasterize_points(points)
+    return Canvas(shapes, display.metres_per_unit)
+
+
+def _spacing(positions: Floats) -> float:
+    """The usual distance between neighbouring points, by way of the fourth nearest."""
+    left, bottom, right, top = bounds_of(positions)
+    extent = max(right - left, top - bottom) or 1.0
+    sample = positions[:: max(1, len(positions) // 2000)]
+    distances = KDTree(positions, balanced_tree=False).query(sample, k=[5])[0]
+    return float(np.clip(np.median(distances) * 0.8, extent / 3000, extent / 20))

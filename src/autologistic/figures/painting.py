@@ -1,0 +1,150 @@
+"""Filling and marking the sites, in whichever form the canvas holds them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.transforms import IdentityTransform
+
+from autologistic.arrays import Array, Mask
+from autologistic.figures.shapes import Outlines, Pixels, Points, Shapes
+from autologistic.gis.output.scales import OUTLINE
+
+_MOST_WITH_BORDERS = 6000
+_LONGEST_OUTLINE = 150_000
+_HATCH_PIXELS = 500
+
+
+@dataclass(frozen=True)
+class Mark:
+    """How a set of sites is picked out: hatching on areas, a symbol on points."""
+
+    label: str
+    hatch: str
+    symbol: str
+    color: str
+
+    def patch_style(self) -> dict[str, Any]:
+        style: dict[str, Any] = {"hatch": self.hatch, "edgecolor": self.color, "hatch_linewidth": 0.45}
+        return style | {"facecolor": "none"}
+
+    def legend_entry(self, shapes: Shapes) -> Patch | Line2D:
+        if isinstance(shapes, Points):
+            return Line2D(
+                [], [], linestyle="", marker=self.symbol, color=self.color, label=self.label
+            )
+        return Patch(label=self.label, linewidth=0.4, **self.patch_style())
+
+
+class _Symbols(PathCollection):
+    """Markers as wide as the points are apart, whatever the figure's size, but never too small."""
+
+    def __init__(self, ax: Axes, points: Points, symbol: str, where: Any, **style: Any) -> None:
+        marker = MarkerStyle(symbol)
+        path = marker.get_path().transformed(marker.get_transform())
+        offsets = points.positions[where]
+        super().__init__([path], offsets=offsets, offset_transform=ax.transData, **style)
+        self.set_transform(IdentityTransform())
+        self._spacing = points.spacing * (0.9 if symbol == "o" else 0.5)
+        self._owner = ax
+
+    def draw(self, renderer: RendererBase) -> None:
+        (start, _), (end, _) = self._owner.transData.transform([(0, 0), (self._spacing, 0)])
+        width = abs(end - start) * 72 / self._owner.figure.dpi
+        self.set_sizes(np.array([np.clip(width, 1.8, 12) ** 2]))
+        super().draw(renderer)
+
+
+def fill_sites(ax: Axes, shapes: Shapes, colors: Array) -> None:
+    """Paint each site in its RGBA colour, given as bytes."""
+    if isinstance(shapes, Pixels):
+        _fill_pixels(ax, shapes, colors)
+    elif isinstance(shapes, Points):
+        rim = 0.3 if len(colors) <= _MOST_WITH_BORDERS else 0
+        style = {"facecolors": colors / 255, "edgecolors": OUTLINE, "linewidths": rim}
+        ax.add_collection(_Symbols(ax, shapes, "o", slice(None), **style), autolim=False)
+    else:
+        _fill_outlines(ax, shapes, colors / 255)
+
+
+def mark_sites(ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
+    if isinstance(shapes, Points):
+        style = {"edgecolors": mark.color, "facecolors": mark.color, "linewidths": 0.7}
+        ax.add_collection(_Symbols(ax, shapes, mark.symbol, marked, **style), autolim=False)
+        return
+    if isinstance(shapes, Pixels):
+        region = _marked_pixels(shapes, marked)
+    else:
+        chosen = marked[shapes.vertex_sites]
+        region = Path(shapes.vertices[chosen], shapes.codes[chosen])
+    # add_patch would walk the whole path in Python to update the limits.
+    ax.add_artist(PathPatch(region, lw=0, zorder=3, in_layout=False, **mark.patch_style()))
+
+
+def _fill_outlines(ax: Axes, outlines: Outlines, colors: Array) -> None:
+    # A stroke under the fills shows only along the coast. Each site's own stroke, a shade
+    # darker where sites are few, closes the seams that antialiasing leaves between them.
+    shade = float(np.interp(len(colors), [200, 3000, _MOST_WITH_BORDERS], [0.78, 0.92, 1.0]))
+    borders = colors * (shade, shade, shade, 1)
+    for style in (
+        {"facecolors": "none", "edgecolors": OUTLINE, "linewidths": 1.0},
+        {"facecolors": colors, "edgecolors": colors, "linewidths": 0.35},
+        {"facecolors": "none", "edgecolors": borders, "linewidths": 0.25},
+    )[: 2 if shade == 1 else 3]:
+        layer = PathCollection(outlines.paths, joinstyle="round", in_layout=False)
+        layer.update(style)
+        layer.set_snap(False)
+        ax.add_collection(layer, autolim=False)
+
+
+def _fill_pixels(ax: Axes, pixels: Pixels, colors: Array) -> None:
+    palette = np.vstack([colors, np.array([255, 255, 255, 0], dtype=np.uint8)])
+    left, bottom, right, top = pixels.bounds
+    # Cells larger than the page's pixels stay crisp; smaller ones are blended, not skipped.
+    blending = "nearest" if max(pixels.sites.shape) < 500 else "antialiased"
+    image = palette[pixels.sites]
+    ax.imshow(image, extent=(left, right, bottom, top), origin="upper", interpolation=blending)
+    coast = _coast(pixels)
+    if len(coast) <= _LONGEST_OUTLINE:
+        codes = np.tile(np.array([Path.MOVETO, Path.LINETO], dtype=Path.code_type), len(coast))
+        path = Path(coast.reshape(-1, 2), codes)
+        ax.add_artist(
+            PathPatch(path, fill=False, edgecolor=OUTLINE, lw=0.3, in_layout=False, snap=False)
+        )
+
+
+def _coast(pixels: Pixels) -> Array:
+    """The pixel edges between the sites and what is outside them, as (edge, end, xy)."""
+    inside = np.pad(pixels.sites >= 0, 1)
+    edges = []
+    for axis, (down, across) in enumerate([(0, 1), (1, 0)]):
+        rows, cols = np.nonzero(np.diff(inside, axis=axis))
+        ends = pixels.to_page(cols - across, rows - down), pixels.to_page(cols, rows)
+        edges.append(np.stack(ends, axis=1))
+    return np.concatenate(edges)
+
+
+def _marked_pixels(pixels: Pixels, marked: Mask) -> Path:
+    """Rectangles over the marked pixels, in blocks no finer than hatching can show."""
+    step = -(-max(pixels.sites.shape) // _HATCH_PIXELS)
+    row_starts, col_starts = (np.arange(0, length, step) for length in pixels.sites.shape)
+
+    def count(image: Mask) -> Array:
+        by_rows = np.add.reduceat(image, row_starts, axis=0, dtype=np.int32)
+        return np.add.reduceat(by_rows, col_starts, axis=1)
+
+    hits = count(np.append(marked, False)[pixels.sites])
+    blocks = (hits > 0) & (2 * hits >= count(pixels.sites >= 0))
+    rows, cols = np.nonzero(np.diff(np.pad(blocks, [(0, 0), (1, 1)]), axis=1))
+    top, left, right = rows[::2] * step, cols[::2] * step, cols[1::2] * step
+    corners = [(left, top), (left, top + step), (right, top + step), (right, top), (left, top)]
+    return Path.make_compound_path_from_polys(
+        np.stack([pixels.to_page(*corner) for corner in corners], axis=1)
+    )

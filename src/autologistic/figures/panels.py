@@ -1,0 +1,54 @@
+"""Several maps of one area, on shared colour scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from autologistic.arrays import Array
+from autologistic.figures.canvas import canvas_of
+from autologistic.figures.maps import draw_map, map_size, site_values
+from autologistic.figures.style import grid_or_new
+from autologistic.gis.output.scales import Scale
+
+if TYPE_CHECKING:
+    from autologistic.gis import StudyArea
+
+PANEL_WIDTH = 4.6
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One map among several; the fields are those of `draw_map`."""
+
+    values: ArrayLike
+    kind: str = "probability"
+    title: str | None = None
+    label: str | None = None
+    unsurveyed: ArrayLike | None = None
+    extrapolated: ArrayLike | None = None
+    limits: tuple[float, float] | None = None
+    trusted: bool = True
+
+
+def draw_panels(
+    area: "StudyArea", panels: Sequence[Panel], *, axes: Any = None, columns: int | None = None
+) -> Array:
+    """Draw maps side by side, and return their axes. Maps of one kind share one scale."""
+    columns = columns or (2 if len(panels) == 4 else 3)
+    axes = grid_or_new(axes, len(panels), columns, map_size(canvas_of(area), PANEL_WIDTH))
+    scales = shared_scales(area, panels)
+    for ax, panel in zip(axes, panels, strict=True):
+        limits = panel.limits or (scales[panel.kind].low, scales[panel.kind].high)
+        draw_map(area, ax=ax, **vars(replace(panel, limits=limits)))
+    return axes
+
+
+def shared_scales(area: "StudyArea", panels: Sequence[Panel]) -> dict[str, Scale]:
+    """For each kind, the scale that covers all its panels."""
+    values: dict[str, list[Array]] = {}
+    for panel in panels:
+        values.setdefault(panel.kind, []).append(site_values(area, panel.values, "values"))
+    return {kind: Scale.covering(kind, np.concatenate(parts)) for kind, parts in values.items()}

@@ -1,0 +1,78 @@
+"""Choosing the projection that a map is drawn in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyproj
+
+from autologistic.arrays import Floats
+
+_EARTH = pyproj.Geod(ellps="WGS84")
+_WIDEST_AZIMUTHAL = np.radians(65)
+_MOST_DISTORTION = 1.15
+
+
+@dataclass(frozen=True)
+class Display:
+    """The way from the data's coordinates to the page's.
+
+    Attributes
+    ----------
+    transformer
+        None where the data are drawn as they are.
+    metres_per_unit
+        On the ground, at the centre. None where a scale bar would mislead.
+    """
+
+    transformer: pyproj.Transformer | None = None
+    metres_per_unit: float | None = None
+
+    def forward(self, points: Floats) -> Floats:
+        if self.transformer is None:
+            return points
+        return np.column_stack(self.transformer.transform(points[:, 0], points[:, 1]))
+
+
+def choose_display(crs: pyproj.CRS | None, points: Floats) -> Display:
+    """Keep a projection that is nearly true over the sites; otherwise use an equal-area one.
+
+    That is Lambert's azimuthal, centred on the sites, or Equal Earth for most of the globe.
+    """
+    if crs is None or crs.geodetic_crs is None:
+        return Display()
+    points = points[np.isfinite(points).all(axis=1)]
+    points = points[:: max(1, len(points) // 2000)]
+    to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    longitude, latitude = to_degrees.transform(points[:, 0], points[:, 1])
+    if not (np.isfinite(longitude).all() and (np.abs(latitude) <= 90).all()):
+        return Display()
+    if not crs.is_geographic:
+        scales = _ground_scales(to_degrees, points)
+        if scales.max() < _MOST_DISTORTION * scales.min():
+            return Display(None, float(np.median(scales)))
+    centre, reach = _centre(np.radians(longitude), np.radians(latitude))
+    if reach < _WIDEST_AZIMUTHAL:
+        page = f"+proj=laea +lon_0={centre[0]:.3f} +lat_0={centre[1]:.3f} +datum=WGS84"
+        return Display(pyproj.Transformer.from_crs(crs, page, always_xy=True), 1.0)
+    # Without +over, a polygon that ends on the map's edge would wrap to the other side.
+    middle = (longitude.min() + longitude.max()) / 2
+    page = f"+proj=eqearth +lon_0={middle:.3f} +datum=WGS84 +over"
+    return Display(pyproj.Transformer.from_crs(crs, page, always_xy=True, force_over=True), None)
+
+
+def _ground_scales(to_degrees: pyproj.Transformer, points: Floats) -> Floats:
+    """Metres on the ground for one unit of the map, along each axis at each point."""
+    here = to_degrees.transform(points[:, 0], points[:, 1])
+    east = to_degrees.transform(points[:, 0] + 1, points[:, 1])
+    north = to_degrees.transform(points[:, 0], points[:, 1] + 1)
+    return np.concatenate([_EARTH.inv(*here, *there)[2] for there in (east, north)])
+
+
+def _centre(longitude: Floats, latitude: Floats) -> tuple[tuple[float, float], float]:
+    """The mean direction in degrees, which holds across the date line, and the widest angle."""
+    ring = np.cos(latitude)
+    directions = np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    x, y, z = mean = directions.mean(axis=1)
+    cosines = mean @ directions / max(float(np.linalg.norm(mean)), 1e-12)
+    centre = float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+    return centre, float(np.arccos(np.clip(cosines.min(), -1, 1)))
