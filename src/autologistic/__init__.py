@@ -7,15 +7,23 @@ from autologistic.errors import AutologisticWarning, InputError
 from autologistic.version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from autologistic.gis import StudyArea, read
+    from autologistic.neighborhood import Neighborhood
 
 # Loaded on first use, so that the command line starts without the numerical stack.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Neighborhood": "neighborhood",
+    "StudyArea": "gis",
+    "read": "gis",
+}
 
 __all__ = [
     "AutologisticWarning",
     "InputError",
+    "Neighborhood",
+    "StudyArea",
     "__version__",
+    "read",
 ]
 
 

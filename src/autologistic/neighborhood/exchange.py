@@ -1,6 +1,7 @@
 """Graphs from other libraries, matched to the sites; and the way back to libpysal."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ def coerce(graph: Any, ids: Any, *, binary: bool) -> Neighborhood:
 def _convert(graph: Any, ids: pd.Index | None, binary: bool) -> Neighborhood:
     if isinstance(graph, Neighborhood):
         return graph
+    if isinstance(graph, str | Path):
+        from autologistic.neighborhood.weights_files import read
+
+        return read(graph, ids, binary=binary)
     if hasattr(graph, "unique_ids") and hasattr(graph, "sparse"):
         return from_matrix(graph.sparse, graph.unique_ids, "libpysal graph", binary=binary)
     if hasattr(graph, "id_order") and hasattr(graph, "sparse"):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -125,6 +126,52 @@ class Neighborhood:
         return grids.from_grid(shape_or_mask, neighbors)
 
     @staticmethod
+    def from_polygons(
+        geometry: Any, neighbors: str = "rook", *, snap: float | None = None
+    ) -> "Neighborhood":
+        """Link the polygons of a GeoSeries or GeoDataFrame; its index gives the ids.
+
+        Parameters
+        ----------
+        neighbors : str
+            ``"rook"`` (a common border), ``"queen"`` (a common point), either with an order as in
+            ``"rook:2"``, ``"border"`` (weighted by its length), or a rule of `from_points`, which
+            is applied to the centroids.
+        snap : float, optional
+            Gaps and overlaps up to this width, in map units, are closed, and a rook border must
+            be longer. The default is 1/10,000 of the width of the median site.
+        """
+        from autologistic.neighborhood.polygons import from_polygons
+
+        return from_polygons(geometry, neighbors, snap)
+
+    @staticmethod
+    def from_points(
+        points: Any, neighbors: str = "delaunay", *, ids: Any = None, crs: Any = None
+    ) -> "Neighborhood":
+        """Link points: a GeoSeries, or an array of x and y.
+
+        `neighbors` is ``"delaunay"``, ``"gabriel"``, ``"knn:K"``, ``"distance:D"``, or, on a
+        lattice, ``"hexagon"``, ``"rook"`` or ``"queen"``. D is in map units, but in metres on
+        longitude and latitude; it may name its unit, as in ``"distance:5km"``.
+        """
+        from autologistic.neighborhood.points import from_points
+
+        return from_points(points, neighbors, ids, crs)
+
+    @staticmethod
+    def from_libpysal(graph: Any, *, binary: bool = False) -> "Neighborhood":
+        """Copy a libpysal ``Graph`` or ``W``. See `coerce` for `binary`."""
+        return exchange.coerce(graph, None, binary=binary)
+
+    @staticmethod
+    def from_file(
+        path: str | PathLike[str], ids: Any = None, *, binary: bool = False
+    ) -> "Neighborhood":
+        """Read a GAL or GWT file. See `coerce` for `ids` and `binary`."""
+        return exchange.coerce(Path(path), ids, binary=binary)
+
+    @staticmethod
     def from_classes(graphs: Mapping[str, Any]) -> "Neighborhood":
         """Join graphs on the same sites, giving each one's links their own η."""
         return link_classes.from_classes(graphs)
@@ -155,9 +202,27 @@ class Neighborhood:
             raise InputError("The edge sites are unknown. Name them with with_edge().")
         return sites.with_edge(self, self.edge & ~sites.selection(self, ids_or_mask))
 
+    def link_islands(self) -> "Neighborhood":
+        """Link each island to the site whose centre is nearest."""
+        from autologistic.neighborhood.points import link_islands
+
+        return link_islands(self)
+
     def wrapped(self) -> "Neighborhood":
         """The torus: a complete rectangular grid with its opposite sides linked."""
         return grids.wrapped(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the links, the edge sites, the islands and the parts that are cut off."""
+        from autologistic.neighborhood.plot import plot
+
+        return plot(self, ax)
+
+    def to_file(self, path: str | PathLike[str]) -> None:
+        """Write a GAL or GWT file, as the ending says. Classes of link are merged."""
+        from autologistic.neighborhood.weights_files import write
+
+        write(self, Path(path))
 
     def to_libpysal(self) -> Any:
         """The links as a libpysal ``Graph``, with the same ids."""

@@ -4,6 +4,8 @@ from autologistic.errors import InputError
 
 MAX_SITES = 20_000_000
 MAX_LINKS = 100_000_000
+# The rectangle around the sites of a grid, holes included.
+MAX_GRID_CELLS = 100_000_000
 
 
 def check_sites(count: int, what: str, way_out: str) -> None:

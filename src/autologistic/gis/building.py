@@ -1,0 +1,181 @@
+"""From a layer's rows to a study area, with its grid, if it is one, and its neighbourhood."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+from affine import Affine
+
+from autologistic.arrays import Integers
+from autologistic.errors import InputError, listing
+from autologistic.gis.area import StudyArea
+from autologistic.gis.features import Features
+from autologistic.gis.geometry import are_polygons
+from autologistic.gis.grid import Grid
+from autologistic.neighborhood import Neighborhood, grids, regular, sites, weights_files
+from autologistic.neighborhood.limits import MAX_GRID_CELLS
+from autologistic.neighborhood.points import link_points
+from autologistic.neighborhood.polygons import centroids
+from autologistic.neighborhood.rules import Rule
+
+
+def is_weights_file(neighbors: Any) -> bool:
+    return isinstance(neighbors, PathLike) or (
+        isinstance(neighbors, str) and neighbors.lower().endswith(weights_files.ENDINGS)
+    )
+
+
+def is_rule(neighbors: Any) -> bool:
+    return neighbors is None or (isinstance(neighbors, str) and not is_weights_file(neighbors))
+
+
+def from_features(
+    features: Features, neighbors: Any, *, snap: float | None = None, binary: bool = False
+) -> StudyArea:
+    grid, notes = _grid_of(features, neighbors)
+    shapes = None
+    if grid is None and features.shapes is not None:
+        shapes = geopandas.GeoSeries(features.shapes, index=features.frame.index, crs=features.crs)
+    if grid is None and shapes is None and is_rule(neighbors):
+        raise InputError(
+            f"{features.name} does not say where its sites are; its columns are "
+            f"{listing(features.frame.columns, 12)}. Name the coordinates with xy= (--xy), join it "
+            "to a layer with join= (--join), or give the links as a graph or a weights file."
+        )
+    return assemble(
+        features.frame,
+        shapes,
+        grid,
+        features.crs,
+        features.notes + notes,
+        features.sources,
+        neighbors=neighbors,
+        snap=snap,
+        binary=binary,
+    )
+
+
+def assemble(
+    frame: pd.DataFrame,
+    shapes: Any,
+    grid: Grid | None,
+    crs: Any,
+    notes: tuple[str, ...],
+    sources: tuple[Path, ...],
+    *,
+    neighbors: Any,
+    snap: float | None = None,
+    binary: bool = False,
+) -> StudyArea:
+    ids = frame.index
+    if not is_rule(neighbors):
+        graph = Neighborhood.coerce(neighbors, ids, binary=binary)
+        graph = _placed(graph, shapes, grid, crs, snap)
+        sources += (Path(neighbors),) if is_weights_file(neighbors) else ()
+        if shapes is None and grid is None and graph.cells is not None:
+            grid = Grid.around(graph.cells)
+    elif grid is not None:
+        graph = link_grid(grid, ids, neighbors or "rook", crs)
+    elif are_polygons(shapes):
+        graph = Neighborhood.from_polygons(shapes, neighbors or "rook", snap=snap)
+    else:
+        graph = Neighborhood.from_points(shapes, neighbors or "delaunay", ids=ids)
+    return StudyArea(
+        frame=frame, graph=graph, crs=crs, geometry=shapes, grid=grid, notes=notes, sources=sources
+    )
+
+
+def link_grid(grid: Grid, ids: pd.Index, neighbors: str, crs: Any) -> Neighborhood:
+    rule, cells = Rule.parse(neighbors), np.column_stack([grid.rows, grid.cols])
+    if rule.name in ("rook", "queen"):
+        graph = grids.from_cells(cells, rule)
+    elif rule.name in ("knn", "distance"):
+        edge = grids.from_cells(cells, Rule("rook")).edge
+        graph = link_points(grid.points(), ids, rule, crs, edge=edge)
+    else:
+        raise InputError(
+            f"The sites are the cells of a grid, which '{neighbors}' does not suit. Choose "
+            "'rook', 'queen', 'knn:K' or 'distance:D'."
+        )
+    geographic = bool(crs and crs.is_geographic)
+    return replace(
+        graph,
+        ids=ids,
+        cells=cells,
+        coordinates=grid.points(),
+        _labelled=True,
+        _geographic=geographic,
+    )
+
+
+def _placed(
+    graph: Neighborhood, shapes: Any, grid: Grid | None, crs: Any, snap: float | None
+) -> Neighborhood:
+    """A user's graph, with the coordinates and edge sites that only the map can tell."""
+    if grid is not None:
+        own = link_grid(grid, graph.ids, "rook", crs)
+    elif shapes is None or (graph.edge is not None and graph.coordinates is not None):
+        return graph
+    elif are_polygons(shapes):
+        own = Neighborhood.from_polygons(shapes, snap=snap)
+    else:
+        own = Neighborhood.from_points(shapes, ids=graph.ids)
+    if graph.edge is None:
+        same = list(graph.classes) == [""] and not (graph.matrix != own.matrix).nnz
+        if same:
+            return replace(own, description=graph.description, notes=graph.notes)
+        graph = sites.with_edge(graph, own.edge)
+    return replace(graph, coordinates=own.coordinates, _geographic=own._geographic)
+
+
+def _grid_of(features: Features, neighbors: Any) -> tuple[Grid | None, tuple[str, ...]]:
+    needs_cells = is_rule(neighbors) and Rule.parse(neighbors or "rook").name in ("rook", "queen")
+    if features.cells is not None:
+        return (_checked_grid(features, features.cells, None) if is_rule(neighbors) else None), ()
+    if features.shapes is None or are_polygons(features.shapes):
+        return None, ()
+    if is_rule(neighbors) and Rule.parse(neighbors or "rook").name in (
+        "delaunay",
+        "gabriel",
+        "hexagon",
+    ):
+        return None, ()
+    xy = centroids(features.shapes)
+    located = np.isfinite(xy).all(axis=1)
+    found = regular.find_lattice(xy[located])
+    if found is None or (not needs_cells and (found.repeated.any() or not located.all())):
+        return None, ()
+    if not located.all():
+        raise InputError(
+            f"The points of {features.name} form a grid, but the rows "
+            f"{listing(features.frame.index[~located])} have no coordinates. Fill or delete them."
+        )
+    west, north = found.west - found.width / 2, found.north + found.height / 2
+    grid = _checked_grid(
+        features, found.cells, Affine(found.width, 0, west, 0, -found.height, north)
+    )
+    return grid, (
+        f"The points lie on a regular lattice, and became cells of {found.width:.6g} × "
+        f"{found.height:.6g} in a grid of {grid.shape[0]:,} rows and {grid.shape[1]:,} columns.",
+    )
+
+
+def _checked_grid(features: Features, cells: Integers, transform: Affine | None) -> Grid:
+    grid = Grid.around(cells, transform)
+    if grid.shape[0] * grid.shape[1] > MAX_GRID_CELLS:
+        raise InputError(
+            f"The rows and columns of {features.name} span {grid.shape[0]:,} × {grid.shape[1]:,} "
+            f"cells; the limit is {MAX_GRID_CELLS:,}. Look for a mistyped one."
+        )
+    if (repeated := pd.DataFrame(cells).duplicated(keep=False).to_numpy()).any():
+        order = np.lexsort(cells[repeated].T)
+        raise InputError(
+            f"In {features.name} several rows fall in one cell of the grid: "
+            f"{listing(features.frame.index[repeated][order])}. Keep one row a cell. For "
+            "repeated surveys or separate plots, pass the table and a graph to from_formula."
+        )
+    return grid

@@ -1,0 +1,126 @@
+"""Repairing geometry, and finding it in the columns of a plain table."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from autologistic.arrays import Array, Floats
+from autologistic.errors import InputError, listing
+from autologistic.gis.names import resolve
+
+_WKT = re.compile(r"\s*(SRID=\d+;)?\s*(MULTI)?(POINT|POLYGON)\s*(Z|M|ZM)?\s*(\(|EMPTY)", re.I)
+LONGITUDES = ("lon", "long", "longitude", "lng", "decimallongitude")
+COLUMNS = ("col", "column")
+_LATITUDES = ("lat", "latitude", "decimallatitude")
+_PAIRS = (
+    (COLUMNS, ("row",)),
+    (("easting", "xcoord", "x_coord", "point_x"), ("northing", "ycoord", "y_coord", "point_y")),
+    (("x",), ("y",)),
+    (LONGITUDES, _LATITUDES),
+)
+
+
+def repair(shapes: Any, ids: pd.Index, name: str) -> tuple[Array, tuple[str, ...]]:
+    """Flat, valid shapes of one kind, polygons or points; empty where a row has none."""
+    shapes, notes = shapely.force_2d(np.array(shapes, dtype=object)), []
+    shapes[shapely.is_missing(shapes) | shapely.is_empty(shapes)] = shapely.Point()
+    dimensions = shapely.get_dimensions(shapes)
+    if (dimensions == 1).any() and not (dimensions == 2).any():
+        raise InputError(f"{name} holds lines. Give polygons or points.")
+    if (dimensions == 2).any():
+        broken = ~shapely.is_valid(shapes) & (dimensions == 2)
+        shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+        for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (3, 6))):
+            broken[row] |= dimensions[row] == 2
+            shapes[row] = _polygon_parts(shapes[row])
+        if broken.any():
+            notes.append(f"Invalid polygons in {name} were repaired: {listing(ids[broken])}.")
+    else:
+        shapes[~shapely.is_valid(shapes)] = shapely.Point()
+    empty = shapely.is_empty(shapes)
+    if empty.all():
+        raise InputError(f"No row of {name} has a polygon or a point.")
+    if empty.any():
+        kind = "polygon" if (dimensions == 2).any() else "point"
+        notes.append(f"Rows of {name} that have no {kind} lie nowhere: {listing(ids[empty])}.")
+    return shapes, tuple(notes)
+
+
+def are_polygons(shapes: Any) -> bool:
+    return bool((shapely.get_dimensions(np.asarray(shapes)) == 2).any())
+
+
+def _polygon_parts(shape: Any) -> Any:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+    return shapely.union_all(parts) if len(parts) else shapely.Polygon()
+
+
+def wkt_column(frame: pd.DataFrame) -> Any:
+    """The column that holds well-known text, or None."""
+    found = [
+        column
+        for column, values in frame.items()
+        if values.dtype.kind == "O"
+        and any(isinstance(value, str) and _WKT.match(value) for value in values.dropna()[:20])
+    ]
+    if len(found) > 1:
+        raise InputError(f"The columns {listing(found)} all hold geometry. Keep one of them.")
+    return found[0] if found else None
+
+
+def from_wkt(values: pd.Series, name: str) -> tuple[Array, str | None]:
+    """The shapes, and the CRS if PostGIS put it before them."""
+    text = values.fillna("").astype(str).str.strip()
+    code = text.str.extract(r"^SRID=(\d+);")[0].dropna().unique()
+    text = text.str.replace(r"^SRID=\d+;", "", regex=True)
+    shapes = shapely.from_wkt(text.to_numpy(dtype=object), on_invalid="fix")
+    if (wrong := shapely.is_missing(shapes) & (text != "")).any():
+        raise InputError(
+            f"The geometry in {name} cannot be read at {listing(values.index[wrong])}. "
+            "Spreadsheets cut long cells short: export a GeoPackage instead."
+        )
+    if len(code) > 1:
+        raise InputError(f"The geometry in {name} is in several CRSs: {listing(code)}.")
+    return shapes, f"EPSG:{code[0]}" if len(code) and code[0] != "0" else None
+
+
+def coordinate_columns(frame: pd.DataFrame, given: Any, crs: Any) -> tuple[Any, Any] | None:
+    """The columns of x and y: the given ones, or those with the usual names."""
+    if given is not None:
+        if isinstance(given, str) or len(given) != 2:
+            raise InputError(f"xy needs the names of two columns, x first, not {given!r}.")
+        return resolve(given[0], frame.columns), resolve(given[1], frame.columns)
+    named = {str(column).casefold(): column for column in frame.columns}
+    found = []
+    for across, up in _PAIRS:
+        x, y = (next((named[n] for n in names if n in named), None) for names in (across, up))
+        # A column "y" of zeros and ones is the response.
+        if (
+            x is not None
+            and y is not None
+            and not (
+                y == "y"
+                and frame[y].nunique() <= 2 < frame[x].nunique()
+                and frame.duplicated([x, y]).any()
+            )
+        ):
+            found.append((x, y))
+    lonlat = [pair for pair in found if str(pair[0]).casefold() in LONGITUDES]
+    if crs is not None and crs.is_geographic:
+        found = lonlat + found
+    return found[0] if found else None
+
+
+def coordinates_of(frame: pd.DataFrame, columns: tuple[Any, Any], name: str) -> Floats:
+    for column in columns:
+        numbers = pd.to_numeric(frame[column], errors="coerce")
+        if (wrong := numbers.isna() & frame[column].notna()).any():
+            raise InputError(
+                f"The coordinates in column '{column}' of {name} must be plain numbers, unlike "
+                f"{listing(frame[column][wrong], 3)}."
+            )
+    return frame[list(columns)].apply(pd.to_numeric).to_numpy(dtype=float, na_value=np.nan)

@@ -1,0 +1,62 @@
+"""Finding the column, band or layer that a user means."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from autologistic.errors import InputError, listing, unknown
+from autologistic.text import existing_file
+
+_SHAPEFILE_NAME = 10
+
+
+def resolve(name: Any, choices: Iterable[Any], what: str = "column") -> Any:
+    """The choice with this name; or the only one in other case, or as a shapefile cuts it.
+
+    >>> resolve("Temperature", ["fips", "TEMPERATUR"])
+    'TEMPERATUR'
+    """
+    known = list(choices)
+    if name in known:
+        return name
+    folded = str(name).strip().casefold()
+    cut = folded.encode()[:_SHAPEFILE_NAME].decode(errors="ignore")
+    for spelling in (folded, cut):
+        near = [choice for choice in known if str(choice).casefold() == spelling]
+        if near and spelling != folded:
+            # Names that are alike once cut get a number in place of their last letters.
+            numbered = re.compile(rf"{re.escape(cut[:8])}(_\d|\d\d)")
+            if any(re.fullmatch(rf"{re.escape(cut[:8])}_1", str(c).casefold()) for c in known):
+                near += [
+                    c for c in known if numbered.fullmatch(str(c).casefold()) and c not in near
+                ]
+        if len(near) == 1:
+            return near[0]
+        if near:
+            raise InputError(f"The {what} '{name}' could be {listing(near)}. Use the exact name.")
+    raise unknown(what, name, known)
+
+
+def choose(name: Any, choices: list[str], what: str, file: str, way_out: str) -> str:
+    """The named choice, or the only one. Several are never chosen among by their order."""
+    if name is not None:
+        return resolve(name, choices, f"{what} in {file} named")
+    if len(choices) == 1:
+        return choices[0]
+    if not choices:
+        raise InputError(f"{file} holds no {what} that can be read.")
+    raise InputError(f"{file} has several {what}s: {listing(choices, 20)}. {way_out}")
+
+
+def split_source(source: Any) -> tuple[Path, list[str]]:
+    """A file, and what follows its name after colons: "climate.nc:tas:3"."""
+    pieces = str(source).split(":")
+    for count in range(len(pieces), 0, -1):
+        try:
+            path = existing_file(":".join(pieces[:count]))
+        except InputError:
+            continue
+        if count == len(pieces) or path.suffix:
+            return path, pieces[count:]
+    return existing_file(str(source)), []

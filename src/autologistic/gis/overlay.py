@@ -1,0 +1,117 @@
+"""Laying polygons and points over the sites."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+
+from autologistic.arrays import Array, Floats, Integers, Mask
+from autologistic.errors import InputError
+from autologistic.gis import coordinates, features, vectors
+from autologistic.gis.area import StudyArea
+from autologistic.gis.geometry import are_polygons
+from autologistic.gis.grid import Grid
+from autologistic.gis.hints import Hints
+from autologistic.progress import Progress
+
+
+@dataclass(frozen=True)
+class Shapes:
+    shapes: Array
+    crs: Any
+    name: str
+    notes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()
+
+    def placed(self, crs: Any, centre: float) -> tuple[Array, tuple[str, ...]]:
+        """The shapes in the study area's CRS, and on its side of the date line."""
+        notes = coordinates.comparable(self.crs, crs, self.name)
+        shapes = coordinates.move_shapes(self.shapes, self.crs, crs)
+        if crs is not None and crs.is_geographic:
+            shapes = coordinates.turned(shapes, centre)
+        if shapely.is_empty(shapes).all():
+            raise InputError(f"{self.name} lies beyond the reach of the study area's CRS.")
+        return shapes, self.notes + notes
+
+
+def open_mask(source: Any, hints: Hints) -> Shapes:
+    table = vectors.open_rows(source, hints)
+    if hasattr(table.frame, "active_geometry_name"):
+        table = type(table)(table.frame[[table.frame.geometry.name]], table.name, (), table.sources)
+    found = features.prepare(table, hints, locate=False)
+    if found.shapes is None or not are_polygons(found.shapes):
+        raise InputError(f"A mask must be polygons or a raster, and {found.name} is neither.")
+    name = found.name if found.sources else "the mask"
+    return Shapes(found.shapes, found.crs, name, found.notes, found.sources)
+
+
+def middle(area: StudyArea) -> float:
+    """The x halfway across the study area."""
+    centres = area.centroids()
+    if centres is None:
+        raise InputError("The sites have no geometry, so no layer can be laid over them.")
+    return float(np.nanmin(centres[:, 0]) + np.nanmax(centres[:, 0])) / 2
+
+
+def burn(polygons: Array, transform: Affine, shape: tuple[int, int]) -> Mask:
+    """The cells whose centres lie in any of the polygons."""
+    from rasterio.features import rasterize
+
+    west, north = transform.c, transform.f
+    frame = shapely.box(west, north + transform.e * shape[0], west + transform.a * shape[1], north)
+    near = polygons[shapely.intersects(shapely.envelope(polygons), frame)]
+    if not len(near):
+        return np.zeros(shape, dtype=bool)
+    return rasterize(near, shape, transform=transform, dtype="uint8").astype(bool)
+
+
+def centres_in(area: StudyArea, polygons: Array) -> Mask:
+    if area.grid is not None:
+        return burn(polygons, area.grid.transform, area.grid.shape)[area.grid.rows, area.grid.cols]
+    return points_in(np.asarray(area.geometry), polygons)
+
+
+def points_in(shapes: Array, polygons: Array) -> Mask:
+    """Whether the middle of each shape lies in any of the polygons."""
+    inside = shapely.STRtree(shapely.point_on_surface(shapes)).query(polygons, "intersects")[1]
+    return np.isin(np.arange(len(shapes)), inside)
+
+
+def shares_in(sites: Array, polygons: Array) -> Floats:
+    """The share of each site's area that the polygons cover."""
+    parts = shapely.get_parts(shapely.union_all(polygons))
+    part, site = shapely.STRtree(sites).query(parts, "intersects")
+    shapely.prepare(parts)
+    common = shapely.area(sites[site])
+    crossing = np.flatnonzero(~shapely.contains(parts[part], sites[site]))
+    with Progress("Overlaying the range", len(crossing), "site") as progress:
+        for chunk in np.array_split(crossing, len(crossing) // 200 + 1):
+            common[chunk] = shapely.area(
+                shapely.intersection(parts[part[chunk]], sites[site[chunk]])
+            )
+            progress.advance(len(chunk))
+    return np.bincount(site, common, len(sites)) / np.maximum(shapely.area(sites), 1e-300)
+
+
+def cell_boxes(grid: Grid) -> Array:
+    return shapely.box(*grid.points(0, 1).T, *grid.points(1, 0).T)
+
+
+def sites_of(area: StudyArea, points: Array) -> tuple[Integers, Integers]:
+    """Which points fall in a site, and in which. One on a border counts for both polygons."""
+    if area.grid is None:
+        if not are_polygons(area.geometry):
+            raise InputError("Records cannot fall inside sites that are points. Match them by id.")
+        found = shapely.STRtree(points).query(np.asarray(area.geometry), "intersects")
+        return found[1], found[0]
+    grid, step = area.grid, area.grid.transform
+    xy, point = shapely.get_coordinates(points, return_index=True)
+    cells = np.floor(np.column_stack([(xy[:, 1] - step.f) / step.e, (xy[:, 0] - step.c) / step.a]))
+    within = ((cells >= 0) & (cells < grid.shape)).all(axis=1)
+    site_at = np.full(grid.shape, -1, dtype=np.int32)
+    site_at[grid.rows, grid.cols] = np.arange(area.n_sites)
+    site = site_at[tuple(cells[within].astype(int).T)]
+    return point[within][site >= 0], site[site >= 0]

@@ -1,0 +1,79 @@
+"""A picture of a neighbourhood, to check before fitting."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.neighborhood import links
+from autologistic.neighborhood.graph import Neighborhood
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINK_COLOURS = ("#8a96a3", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+# Beyond this many, links are finer than a pixel, and only slow the drawing.
+_MOST_LINKS = 200_000
+
+
+def plot(graph: Neighborhood, ax: "Axes | None") -> "Axes":
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, 6), layout="constrained")[1]
+    xy = _layout(graph)
+    size = float(np.clip(6000 / graph.n_sites, 0.5, 30))
+    if graph.n_links <= _MOST_LINKS:
+        _draw_links(ax, graph, xy, width=float(np.clip(size / 20, 0.2, 1)))
+    alone = graph.degrees == 0
+    edge = np.zeros_like(alone) if graph.edge is None else graph.edge
+    detached = (graph.components > 0) & ~alone
+    for label, chosen, style in (
+        ("other sites", ~edge & ~alone, {"c": "#3b4754", "s": size / 2}),
+        ("edge sites", edge, {"c": "#E69F00", "s": size * 1.5, "marker": "s"}),
+        ("cut off from the main part", detached, {"c": "#0072B2", "s": size + 6, "marker": "^"}),
+        ("islands", alone, {"c": "#D55E00", "s": size + 30, "marker": "X"}),
+    ):
+        if chosen.any():
+            label = f"{label} ({chosen.sum():,})"
+            ax.scatter(*xy[chosen].T, label=label, linewidths=0, zorder=3, **style)  # type: ignore[misc,arg-type]
+    stretch = 1 / np.cos(np.radians(np.nanmean(xy[:, 1]))) if graph._geographic else 1
+    ax.set_aspect(stretch)
+    ax.set_axis_off()
+    title = f"{graph.n_sites:,} sites, {graph.n_links:,} links: {graph.description}"
+    ax.set_title(title, parse_math=False)
+    _draw_legend(ax)
+    return ax
+
+
+def _layout(graph: Neighborhood) -> Floats:
+    if graph.coordinates is not None:
+        return graph.coordinates
+    if graph.cells is not None:
+        return np.column_stack([graph.cells[:, 1], -graph.cells[:, 0]]).astype(float)
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    # With no places to go by: a circle, ordered so that neighbours sit close together.
+    angle = 2 * np.pi * np.argsort(reverse_cuthill_mckee(graph.matrix, True)) / graph.n_sites
+    return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _draw_links(ax: "Axes", graph: Neighborhood, xy: Floats, width: float) -> None:
+    for number, (name, matrix) in enumerate(graph.classes.items()):
+        first, second, _ = links.pairs(matrix)
+        # One line with breaks draws far faster than a line for each link.
+        path = np.stack([xy[first], xy[second], np.full((len(first), 2), np.nan)], axis=1)
+        colour = _LINK_COLOURS[number % len(_LINK_COLOURS)]
+        label = f"{name} links".strip()
+        ax.plot(*path.reshape(-1, 2).T, color=colour, linewidth=width, label=label, zorder=2)
+
+
+def _draw_legend(ax: "Axes") -> None:
+    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    for handle in legend.legend_handles:
+        if hasattr(handle, "set_sizes"):
+            handle.set_sizes([36])  # type: ignore[union-attr]
+        elif hasattr(handle, "set_linewidth"):
+            handle.set_linewidth(1.5)  # type: ignore[union-attr]
