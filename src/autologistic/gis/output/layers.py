@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from autologistic.arrays import Floats
-from autologistic.errors import InputError, listing, unknown
+from autologistic.errors import InputError, listing, unknown, warn
+from autologistic.gis.geometry import are_polygons
 from autologistic.gis.output import qml
 from autologistic.gis.output.atomic import PathLike, atomic_path, check_target, write_text
 from autologistic.gis.output.cells import cell_polygons
@@ -112,9 +112,7 @@ def _with_ids(area: "StudyArea", table: pd.DataFrame, located: bool = False) -> 
 
 
 def _has_points(area: "StudyArea") -> bool:
-    if area.grid is not None or area.geometry is None:
-        return False
-    return bool(area.geometry.geom_type.dropna().isin(["Point", "MultiPoint"]).all())
+    return area.geometry is not None and not are_polygons(area.geometry)
 
 
 def _write_raster(
@@ -169,10 +167,10 @@ def _write_plain_vector(features: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _features(area: "StudyArea", table: pd.DataFrame, path: Path) -> gpd.GeoDataFrame:
-    if area.geometry is not None and (area.grid is None or shapely.area(area.geometry.array).any()):
+    if area.geometry is not None:
         shapes = area.geometry.to_numpy()
     elif area.grid is not None:
-        shapes = cell_polygons(area.grid.transform, area.grid.rows, area.grid.cols)
+        shapes = cell_polygons(area.grid)
     else:
         raise InputError(
             f"Cannot write '{path.name}': the sites have no geometry. "
@@ -190,4 +188,6 @@ def _sidecars(area: "StudyArea", path: Path, styles: dict[str, str]) -> dict[Pat
         # A style that the user saved under this name is their work, and stays.
         if not sidecar.exists() or qml.SIGNATURE.encode() in sidecar.read_bytes():
             sidecars[sidecar] = style
+        else:
+            warn([f"'{sidecar}' is a style of your own, and was kept. Delete it to get ours."])
     return sidecars

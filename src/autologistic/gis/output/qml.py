@@ -91,7 +91,9 @@ def _symbol(number: int, color: str, points: bool, outlined: bool) -> Element:
         "outline_width": "0.1" if outlined else "0",
     }
     if points:
-        options |= {"name": "circle", "size": "2.2" if outlined else "1"}
+        options |= {"name": "circle", "size": "2.4" if outlined else "1"}
+    if points and outlined:
+        options |= {"outline_color": _channels(OUTLINE), "outline_width": "0.2"}
     settings = SubElement(layer, "Option", type="Map")
     for name, value in options.items():
         SubElement(settings, "Option", name=name, value=value, type="QString")

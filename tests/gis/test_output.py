@@ -1,0 +1,146 @@
+"""Layers and tables hold what was given, and writing them never costs a file."""
+
+import csv
+import sqlite3
+from contextlib import closing
+
+import drawn_areas
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyogrio
+import pytest
+import rasterio
+
+import autologistic as al
+from autologistic.gis import read
+from autologistic.gis.output import atomic_path, write_layer, write_table
+
+STYLES = {"probability": "probability"}
+TEXTS = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", " =A1", 'a,"b"\nc', "Doña Ana", "007", "-12"]
+
+
+@pytest.fixture(scope="module")
+def area():
+    return drawn_areas.polygons(30)
+
+
+def results(area):
+    values = np.linspace(0, 1, area.n_sites)
+    return pd.DataFrame({"error": np.where(values > 0.9, np.nan, 0.01), "probability": values})
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "map.txt"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_path(path) as draft:
+        draft.write_text("half")
+        raise KeyboardInterrupt
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_new_file_has_the_usual_permissions(tmp_path):
+    (tmp_path / "plain").write_text("")
+    with atomic_path(tmp_path / "new" / "file") as draft:
+        draft.write_text("")
+    assert (tmp_path / "new" / "file").stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.mark.parametrize("alias", ["in.gpkg", "missing/../in.gpkg", "link/in.gpkg", "hard.gpkg"])
+def test_an_input_is_never_replaced_under_any_name(tmp_path, area, alias):
+    source = write_layer(area, area.frame, tmp_path / "in.gpkg")
+    (tmp_path / "link").symlink_to(tmp_path)
+    (tmp_path / "hard.gpkg").hardlink_to(source)
+    before = source.read_bytes()
+    with pytest.raises(al.InputError, match="is an input"):
+        write_layer(read(source), results(area), tmp_path / alias)
+    assert source.read_bytes() == before
+
+
+def test_places_that_cannot_be_written_are_explained(tmp_path, area):
+    (tmp_path / "file").write_text("")
+    (tmp_path / "notes.gpkg").write_text("not a database")
+    for name, message in [
+        ("file/map.gpkg", "Cannot write"),
+        ("", "is a folder"),
+        ("map.shp", "End its name"),
+        ("map.tif", "not the cells of a grid"),
+        ("notes.gpkg", "cannot be opened as a GeoPackage"),
+    ]:
+        with pytest.raises(al.InputError, match=message):
+            write_layer(area, results(area), tmp_path / name)
+    with pytest.raises(al.InputError, match="no geometry"):
+        write_layer(drawn_areas.bare(), results(drawn_areas.bare()), tmp_path / "map.gpkg")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "notes.gpkg"]
+
+
+@pytest.mark.parametrize("ending", [".gpkg", ".fgb", ".geojson", ".parquet"])
+def test_vectors_keep_ids_order_values_and_shapes(tmp_path, area, ending):
+    table = results(area).set_axis(area.frame.index)
+    path = write_layer(area, table.iloc[::-1], tmp_path / f"map{ending}", styles=STYLES)
+    back = gpd.read_parquet(path) if ending == ".parquet" else gpd.read_file(path, layer=0)
+    assert back["code"].tolist() == area.frame.index.tolist()
+    np.testing.assert_allclose(back[table.columns], table)
+    assert back.to_crs(area.crs).geom_equals_exact(area.geometry, 0.01, align=False).all()
+
+
+def test_columns_named_like_a_geopackages_own_survive(tmp_path, area):
+    table = pd.DataFrame({"fid": 7, "geom": "a", "CODE": np.arange(30) / 2})
+    back = gpd.read_file(write_layer(area, table, tmp_path / "map.gpkg"), layer=0)
+    assert back["site_code"].tolist() == area.frame.index.tolist()
+    assert back[table.columns].to_numpy().tolist() == table.to_numpy().tolist()
+
+
+def test_rewriting_a_layer_keeps_the_other_layers_and_their_styles(tmp_path, area):
+    path = tmp_path / "maps.gpkg"
+    for layer, factor in [("now", 1), ("later", 1), ("now", 0.5)]:
+        write_layer(area, results(area) * factor, path, layer=layer, styles=STYLES)
+    assert set(pyogrio.list_layers(path)[:, 0]) == {"now", "later", "layer_styles"}
+    assert [gpd.read_file(path, layer=name).probability.max() for name in ("now", "later")] == [
+        0.5,
+        1,
+    ]
+    with closing(sqlite3.connect(path)) as database:
+        rows = database.execute("SELECT f_table_name, useAsDefault FROM layer_styles").fetchall()
+    assert sorted(rows) == [("later", 1), ("now", 1)]
+
+
+def test_geotiff_is_cloud_optimised_and_lies_on_the_input_grid(tmp_path):
+    grid = drawn_areas.raster(tmp_path, shape=(40, 1100))
+    table = pd.DataFrame({"other": 1.0, "temp": grid.frame["temp"]})
+    path = write_layer(grid, table, tmp_path / "map.tif", styles={"temp": "change"})
+    with rasterio.open(path) as written, rasterio.open(tmp_path / "input.tif") as given:
+        assert written.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and written.overviews(1)
+        assert (written.transform, written.crs) == (given.transform, given.crs)
+        assert written.descriptions == ("temp", "other")
+        np.testing.assert_array_equal(written.read(1), given.read(1))
+
+
+def test_a_style_that_the_user_saved_is_kept_and_ours_is_renewed(tmp_path):
+    grid, style = drawn_areas.raster(tmp_path), tmp_path / "map.qml"
+    write_layer(grid, results(grid), tmp_path / "map.tif", styles=STYLES)
+    first = style.read_text()
+    write_layer(grid, results(grid), tmp_path / "map.tif", styles={"error": "error"})
+    assert style.read_text() != first
+    style.write_text("<qgis/>")
+    with pytest.warns(al.AutologisticWarning, match="map.qml"):
+        write_layer(grid, results(grid), tmp_path / "map.tif", styles=STYLES)
+    assert style.read_text() == "<qgis/>"
+
+
+def test_csv_cells_cannot_be_formulas_and_numbers_stay_numbers(tmp_path):
+    table = pd.DataFrame({"=name": TEXTS, "value": [-0.1 / 3] * 8 + [np.nan]})
+    path = write_table(table, tmp_path / "table.csv")
+    assert path.read_bytes().startswith(b"\xef\xbb\xbf")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file, quoting=csv.QUOTE_NONNUMERIC)
+    assert header == ["'=name", "value"]
+    assert [row[0] for row in rows] == ["'" + text for text in TEXTS[:5]] + TEXTS[5:]
+    assert [row[1] for row in rows] == [-0.1 / 3] * 8 + [""]
+
+
+def test_xlsx_cells_hold_the_text_unchanged(tmp_path):
+    path = write_table(pd.DataFrame({"=name": TEXTS}), tmp_path / "table.xlsx")
+    cells = openpyxl.load_workbook(path).active["A"]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(t, "s") for t in ["=name", *TEXTS]]
