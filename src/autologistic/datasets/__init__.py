@@ -1,1 +1,6 @@
-"""The bundled examples and their loaders."""
+"""The bundled examples, and public data that is downloaded on request."""
+
+from autologistic.datasets.bundled import path, robin
+from autologistic.datasets.remote import fetch
+
+__all__ = ["fetch", "path", "robin"]

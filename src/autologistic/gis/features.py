@@ -72,6 +72,8 @@ def _indexed(table: Table, id: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
             return frame, ()
         note = "The table's index repeats, so the sites were numbered by row instead."
         return frame.reset_index(drop=True), (note,)
+    if table.key is not None and id == table.key.name and id not in frame.columns:
+        return frame.set_axis(table.key), ()
     column = resolve(id, frame.columns)
     ids = as_ids(
         _as_labels(frame[column], table.typed), f"The ids in column '{column}' of {table.name}"

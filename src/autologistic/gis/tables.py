@@ -34,6 +34,8 @@ class Table:
     # Whether the format knows numbers from text, and the decimal mark that goes with it.
     typed: bool = True
     usual_mark: str | None = "."
+    # The format's own numbering of its features.
+    key: pd.Index | None = None
 
 
 def read_table(path: Path, sheet: str | None, hints: Hints) -> Table:

@@ -102,9 +102,10 @@ def _from_gdal(path: Path, hints: Hints, layer: str | None) -> Table:
     except (DataSourceError, DataLayerError, UnicodeError, LookupError) as error:
         reason = str(error).partition(";")[0]
         raise InputError(f"{path.name} cannot be read as a vector layer: {reason}") from None
-    # QGIS shows a GeoPackage's key as a column, and users join by it.
-    if (key := info.get("fid_column")) and key not in frame.columns:
-        frame.insert(0, key, frame.index)
+    # QGIS shows a GeoPackage's key as a column, so it may be the user's id.
+    key = frame.index.rename(info["fid_column"]) if info.get("fid_column") else None
+    if key is not None and key.name != "fid" and key.name not in frame.columns:
+        frame.insert(0, key.name, key)
     notes: tuple[str, ...] = ()
     if guessed and encoding:
         text = " ".join(
@@ -117,7 +118,8 @@ def _from_gdal(path: Path, hints: Hints, layer: str | None) -> Table:
             )
         )
         notes = (encoding_note(path.name, encoding, text),)
-    return Table(frame.reset_index(drop=True), path.name, notes, (*files.values(),) or (path,))
+    sources = (*files.values(),) or (path,)
+    return Table(frame.reset_index(drop=True), path.name, notes, sources, key=key)
 
 
 def _choose_layer(path: Path, layer: str | None) -> str:

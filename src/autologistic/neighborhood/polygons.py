@@ -17,7 +17,7 @@ from autologistic.neighborhood.limits import check_sites
 from autologistic.neighborhood.rules import Rule
 
 # Shares of a typical site's width: the default snap distance, and a gap worth mentioning.
-_NOISE, _SUSPECT_GAP = 1e-4, 0.02
+_NOISE, _SUSPECT_GAP = 1e-4, 0.01
 
 
 def from_polygons(geometry: Any, neighbors: str, snap: float | None) -> Neighborhood:
