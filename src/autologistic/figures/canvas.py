@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
-from rasterio.transform import Affine
 from scipy.spatial import KDTree
 
-from autologistic.arrays import Array, Floats, Integers
+from autologistic.arrays import Array, Floats
 from autologistic.errors import InputError
 from autologistic.figures.projection import Display, choose_display
 from autologistic.figures.rasterize import (
@@ -20,6 +19,7 @@ from autologistic.figures.rasterize import (
     warp_pixels,
 )
 from autologistic.figures.shapes import Outlines, Pixels, Points, Shapes, bounds_of
+from autologistic.gis.grid import Grid
 from autologistic.gis.output.cells import cell_polygons
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ _lock = RLock()
 
 @dataclass(frozen=True)
 class Canvas:
-    """The sites on the page, and the map's scale where it has one."""
+    """The sites on the page, and the projection that put them there."""
 
     shapes: Shapes
-    metres_per_unit: float | None = None
+    display: Display
 
     @property
     def aspect(self) -> float:
@@ -73,21 +73,21 @@ def _prepare(area: "StudyArea") -> Canvas:
             "Read them from a GIS file, or from a table with coordinates or rows and columns."
         )
     if area.grid is not None:
-        return _from_grid(area.grid.transform, area.grid.rows, area.grid.cols, area.crs)
+        return _from_grid(area.grid, area.crs)
     if area.geometry is not None:
         return _from_geometry(area.geometry.to_numpy(), area.crs)
     if area.graph.cells is not None:
-        return _from_grid(Affine.scale(1, -1), area.graph.cells[:, 0], area.graph.cells[:, 1], None)
+        return _from_grid(Grid.around(area.graph.cells), None)
     return _from_points(np.asarray(area.graph.coordinates, dtype=float), None)
 
 
-def _from_grid(transform: Any, rows: Integers, cols: Integers, crs: Any) -> Canvas:
-    if len(rows) <= _MOST_CELLS_AS_POLYGONS:
-        return _from_geometry(cell_polygons(transform, rows, cols), crs)
-    cells = grid_pixels(transform, rows, cols)
-    display = choose_display(crs, np.column_stack(transform * (cols + 0.5, rows + 0.5)))
+def _from_grid(grid: Grid, crs: Any) -> Canvas:
+    if len(grid.rows) <= _MOST_CELLS_AS_POLYGONS:
+        return _from_geometry(cell_polygons(grid), crs)
+    cells = grid_pixels(grid)
+    display = choose_display(crs, grid.points())
     wraps = crs is not None and crs.is_geographic
-    return Canvas(warp_pixels(cells, display, wraps), display.metres_per_unit)
+    return Canvas(warp_pixels(cells, display, wraps), display)
 
 
 def _from_geometry(geometry: Array, crs: Any) -> Canvas:
@@ -103,7 +103,7 @@ def _from_geometry(geometry: Array, crs: Any) -> Canvas:
     shapes: Outlines | Pixels = (
         outlines if len(geometry) <= MOST_DRAWN_SINGLY else rasterize_outlines(outlines)
     )
-    return Canvas(shapes, display.metres_per_unit)
+    return Canvas(shapes, display)
 
 
 def _projected(outlines: Outlines, display: Display) -> Outlines:
@@ -119,7 +119,7 @@ def _from_points(positions: Floats, crs: Any) -> Canvas:
     positions = display.forward(positions)
     points = Points(positions, _spacing(positions[np.isfinite(positions).all(axis=1)]))
     shapes = points if len(positions) <= MOST_DRAWN_SINGLY else rasterize_points(points)
-    return Canvas(shapes, display.metres_per_unit)
+    return Canvas(shapes, display)
 
 
 def _spacing(positions: Floats) -> float:

@@ -21,8 +21,8 @@ from autologistic.gis.output.scales import ABSENT, NO_VALUE, OUTLINE, PRESENT, U
 if TYPE_CHECKING:
     from autologistic.gis import StudyArea
 
-NOT_SURVEYED = Mark("Not surveyed", "......", ".", "#808080")
-EXTRAPOLATED = Mark("Extrapolated", "//////", "x", "#e4572e")
+NOT_SURVEYED = Mark("Not surveyed", ".....", ".")
+EXTRAPOLATED = Mark("Extrapolated", "/////", "x")
 
 # Height over width of the frame: a transect still needs room for its legend.
 _FLATTEST, _TALLEST = 0.12, 1.45
@@ -84,7 +84,7 @@ def draw_map(
     fill_sites(ax, canvas.shapes, colors)
     for mark, marked in marks.items():
         if marked.any():
-            mark_sites(ax, canvas.shapes, marked, mark)
+            mark_sites(ax, canvas.shapes, marked, mark, colors)
             key.append(mark.legend_entry(canvas.shapes))
     _frame(ax, canvas, title)
     if legend:
@@ -173,5 +173,5 @@ def _explain(
         add_colorbar(ax, scale, values, scale.label if label is None else label)
     if key:
         add_key(ax, key, under_bar=graded, title=None if graded else label)
-    if canvas.metres_per_unit is not None:
-        add_scale_bar(ax, canvas.metres_per_unit)
+    if canvas.display.metres_per_unit is not None:
+        add_scale_bar(ax, canvas.display.metres_per_unit)

@@ -20,6 +20,7 @@ from autologistic.gis.output.scales import OUTLINE
 _MOST_WITH_BORDERS = 6000
 _LONGEST_OUTLINE = 150_000
 _HATCH_PIXELS = 500
+_ON_LIGHT, _ON_DARK = "#3a3a3a", "#e8e8e8"
 
 
 @dataclass(frozen=True)
@@ -29,18 +30,16 @@ class Mark:
     label: str
     hatch: str
     symbol: str
-    color: str
 
-    def patch_style(self) -> dict[str, Any]:
-        style: dict[str, Any] = {"hatch": self.hatch, "edgecolor": self.color, "hatch_linewidth": 0.45}
-        return style | {"facecolor": "none"}
+    def patch_style(self, ink: str) -> dict[str, Any]:
+        return {"hatch": self.hatch, "edgecolor": ink, "hatch_linewidth": 0.4, "facecolor": "none"}
 
     def legend_entry(self, shapes: Shapes) -> Patch | Line2D:
         if isinstance(shapes, Points):
             return Line2D(
-                [], [], linestyle="", marker=self.symbol, color=self.color, label=self.label
+                [], [], linestyle="", marker=self.symbol, color=_ON_LIGHT, label=self.label
             )
-        return Patch(label=self.label, linewidth=0.4, **self.patch_style())
+        return Patch(label=self.label, linewidth=0.4, **self.patch_style(_ON_LIGHT))
 
 
 class _Symbols(PathCollection):
@@ -52,13 +51,14 @@ class _Symbols(PathCollection):
         offsets = points.positions[where]
         super().__init__([path], offsets=offsets, offset_transform=ax.transData, **style)
         self.set_transform(IdentityTransform())
-        self._spacing = points.spacing * (0.9 if symbol == "o" else 0.5)
+        self._spacing = 0.9 * points.spacing
+        self._share = 1.0 if symbol == "o" else 0.55
         self._owner = ax
 
     def draw(self, renderer: RendererBase) -> None:
         (start, _), (end, _) = self._owner.transData.transform([(0, 0), (self._spacing, 0)])
         width = abs(end - start) * 72 / self._owner.figure.dpi
-        self.set_sizes(np.array([np.clip(width, 1.8, 12) ** 2]))
+        self.set_sizes(np.array([(np.clip(width, 1.8, 9.5) * self._share) ** 2]))
         super().draw(renderer)
 
 
@@ -74,9 +74,17 @@ def fill_sites(ax: Axes, shapes: Shapes, colors: Array) -> None:
         _fill_outlines(ax, shapes, colors / 255)
 
 
-def mark_sites(ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
+def mark_sites(ax: Axes, shapes: Shapes, marked: Mask, mark: Mark, colors: Array) -> None:
+    """Mark sites in dark ink on light colours, and in light ink on dark ones."""
+    dark = colors[:, :3] @ (0.3, 0.59, 0.11) < 115
+    for ink, sites in ((_ON_LIGHT, marked & ~dark), (_ON_DARK, marked & dark)):
+        if sites.any():
+            _mark_in(ink, ax, shapes, sites, mark)
+
+
+def _mark_in(ink: str, ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
     if isinstance(shapes, Points):
-        style = {"edgecolors": mark.color, "facecolors": mark.color, "linewidths": 0.7}
+        style = {"edgecolors": ink, "facecolors": ink, "linewidths": 0.7}
         ax.add_collection(_Symbols(ax, shapes, mark.symbol, marked, **style), autolim=False)
         return
     if isinstance(shapes, Pixels):
@@ -85,7 +93,7 @@ def mark_sites(ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
         chosen = marked[shapes.vertex_sites]
         region = Path(shapes.vertices[chosen], shapes.codes[chosen])
     # add_patch would walk the whole path in Python to update the limits.
-    ax.add_artist(PathPatch(region, lw=0, zorder=3, in_layout=False, **mark.patch_style()))
+    ax.add_artist(PathPatch(region, lw=0, zorder=3, in_layout=False, **mark.patch_style(ink)))
 
 
 def _fill_outlines(ax: Axes, outlines: Outlines, colors: Array) -> None:
@@ -116,7 +124,7 @@ def _fill_pixels(ax: Axes, pixels: Pixels, colors: Array) -> None:
         codes = np.tile(np.array([Path.MOVETO, Path.LINETO], dtype=Path.code_type), len(coast))
         path = Path(coast.reshape(-1, 2), codes)
         ax.add_artist(
-            PathPatch(path, fill=False, edgecolor=OUTLINE, lw=0.3, in_layout=False, snap=False)
+            PathPatch(path, fill=False, edgecolor=OUTLINE, lw=0.25, in_layout=False, snap=False)
         )
 
 

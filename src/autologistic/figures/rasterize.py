@@ -1,13 +1,12 @@
 """Turning very many sites into an image of site numbers, which any map of them then reuses."""
 
-from typing import Any
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from autologistic.arrays import Floats, Integers
 from autologistic.figures.projection import Display
 from autologistic.figures.shapes import Outlines, Pixels, Points, bounds_of
+from autologistic.gis.grid import Grid, moved
 
 LONGEST_SIDE = 2400
 
@@ -49,13 +48,15 @@ def rasterize_points(points: Points, longest_side: int = LONGEST_SIDE) -> Pixels
     return image
 
 
-def grid_pixels(transform: Any, rows: Integers, cols: Integers) -> Pixels:
+def grid_pixels(grid: Grid) -> Pixels:
     """The grid's own cells as pixels, cropped to the sites."""
-    top, left = int(rows.min()), int(cols.min())
-    sites = np.full((rows.max() - top + 1, cols.max() - left + 1), -1, dtype=np.int32)
-    sites[rows - top, cols - left] = np.arange(len(rows))
-    corners = [transform * (left, top), transform * (left + sites.shape[1], top + sites.shape[0])]
-    return Pixels(sites, bounds_of(np.array(corners)))
+    cropped = Grid.around(
+        np.column_stack([grid.rows, grid.cols]),
+        moved(grid.transform, grid.rows.min(), grid.cols.min()),
+    )
+    sites = np.full(cropped.shape, -1, dtype=np.int32)
+    sites[cropped.rows, cropped.cols] = np.arange(len(grid.rows))
+    return Pixels(sites, cropped.bounds)
 
 
 def warp_pixels(cells: Pixels, display: Display, wraps: bool) -> Pixels:

@@ -1,0 +1,131 @@
+"""What the checks mean, in plain sentences."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+Level = Literal["good", "note", "caution", "problem"]
+
+# name: (title, unit)
+STATISTICS = {
+    "prevalence": ("Prevalence", "Share of sites present"),
+    "joins_present": ("Present–present joins", "Links"),
+    "joins_mixed": ("Present–absent joins", "Links"),
+    "joins_absent": ("Absent–absent joins", "Links"),
+    "patches": ("Number of patches", "Patches"),
+    "largest_patch": ("Largest patch", "Sites"),
+    "residual_moran": ("Residual autocorrelation", "Moran's I"),
+    "calibration_error": ("Calibration error", "Mean gap in probability"),
+}
+# name: (what a high observed value means, what a low one means)
+_MEANINGS = {
+    "prevalence": (
+        "The model makes the species too rare, so its probabilities and ranges are too low",
+        "The model makes the species too common, so its probabilities and ranges are too high",
+    ),
+    "joins_mixed": (
+        "The observed range has more edge than the model gives it",
+        "The observed range has smoother edges than the model gives it",
+    ),
+    "patches": (
+        "The observed range is more fragmented than the model's",
+        "The observed range is less fragmented than the model's",
+    ),
+    "largest_patch": (
+        "The largest observed patch is larger than the model's",
+        "The largest observed patch is smaller than the model's",
+    ),
+    "residual_moran": (
+        "The residuals are more clustered than the model allows: a covariate may be missing",
+        "The residuals are less clustered than the model expects",
+    ),
+    "calibration_error": ("The probabilities are further from the observed shares than chance", ""),
+}
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One finding, and how much it matters."""
+
+    level: Level
+    text: str
+
+
+def judge_patterns(statistics: pd.DataFrame, residual_correlogram: pd.DataFrame) -> list[Verdict]:
+    """A verdict for each way in which the observed map stands out, and one for the rest."""
+    verdicts, passed = [], []
+    for name, (if_high, if_low) in _MEANINGS.items():
+        row = statistics.loc[name]
+        title = STATISTICS[name][0].lower()
+        meaning = if_high if row.observed > row.simulated else if_low
+        if row.p_value <= ALPHA and meaning:
+            span = f"{shown(row.lower)} to {shown(row.upper)}"
+            text = f"{meaning} ({title} {shown(row.observed)}; simulated {span})."
+            verdicts.append(Verdict("problem" if name == "prevalence" else "caution", text))
+        elif np.isfinite(row.p_value):
+            passed.append(title)
+    far = residual_correlogram.iloc[1:]
+    high = far.index[(far.p_value <= ALPHA) & (far.observed > far.simulated)]
+    if len(high) > len(far) / 2:
+        text = (
+            f"Residuals as far as {high.max()} links apart are more alike than the model allows. "
+            "It misses some broad pattern, so its standard errors may be too small: "
+            "try more covariates, or a smooth spatial trend."
+        )
+        verdicts.append(Verdict("caution", text))
+    if passed:
+        text = f"The observed map is like maps simulated from the fit in: {', '.join(passed)}."
+        verdicts.append(Verdict("good", text))
+    return verdicts + _judge_spread(statistics.loc["prevalence"])
+
+
+def judge_skill(scores: pd.DataFrame, fold_briers: pd.DataFrame) -> list[Verdict]:
+    """Each held-out prediction against logistic regression, by Brier score paired by fold."""
+    verdicts, baseline = [], scores.loc["logistic"]
+    for kind, how in (
+        ("marginal", "From the covariates alone, as in a scenario,"),
+        ("filled", "Helped by the surveyed sites around each block,"),
+    ):
+        gains = (fold_briers["logistic"] - fold_briers[kind]).dropna()
+        level, comparison = _compare(gains)
+        row = scores.loc[kind]
+        text = (
+            f"{how} the model predicts held-out sites {comparison} logistic regression "
+            f"(Brier score {row.brier:.3f} against {baseline.brier:.3f}; "
+            f"AUC {row.auc:.3f} against {baseline.auc:.3f})."
+        )
+        verdicts.append(Verdict(level, text))
+    return verdicts
+
+
+def shown(value: float) -> str:
+    """Counts in full, and other numbers to three significant digits.
+
+    >>> shown(12345.5), shown(0.12345), shown(-3.0)
+    ('12,346', '0.123', '−3')
+    """
+    if not np.isfinite(value):
+        return "–"
+    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:z.3g}").replace("-", "−")
+
+
+def _judge_spread(prevalence: pd.Series) -> list[Verdict]:
+    if prevalence.upper - prevalence.lower < 0.6:
+        return []
+    text = (
+        f"Simulated maps are anywhere from {prevalence.lower:.0%} to {prevalence.upper:.0%} "
+        "present. Almost any map would pass these checks, and the probabilities say little."
+    )
+    return [Verdict("caution", text)]
+
+
+def _compare(gains: pd.Series) -> tuple[Level, str]:
+    if len(gains) > 1 and abs(gains.mean()) > max(
+        1e-4, stats.t.ppf(1 - ALPHA / 2, len(gains) - 1) * gains.sem()
+    ):
+        return ("good", "better than") if gains.mean() > 0 else ("caution", "worse than")
+    return "note", "not clearly better or worse than"

@@ -1,0 +1,68 @@
+"""Response curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from autologistic.figures.style import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    SMALL,
+    add_legend,
+    axes_or_new,
+    finish,
+)
+
+_LINES = ((ORANGE, ":"), (GREEN, "-"), (BLUE, "--"))
+
+
+def draw_response(
+    curves: Mapping[str, pd.DataFrame],
+    shares: pd.DataFrame,
+    *,
+    name: str,
+    categorical: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Curves of probability with their intervals, and the data's own shares as points.
+
+    Each curve has the columns probability, lower and upper; `shares` has observed and fitted.
+    All are indexed by the covariate.
+    """
+    ax = axes_or_new(ax, (5.0, 4.0))
+    entries: list[Any] = []
+    for number, (label, curve) in enumerate(curves.items()):
+        color, dashes = _LINES[number]
+        if categorical:
+            x = np.arange(len(curve)) + 0.12 * (number + 1) - 0.14
+            ax.vlines(x, curve["lower"], curve["upper"], color=color, lw=1.2)
+            style: dict[str, Any] = {"ls": "", "marker": "vs^"[number], "ms": 4.5}
+        else:
+            x, style = curve.index.to_numpy(), {"ls": dashes, "lw": 1.5}
+            ax.fill_between(x, curve["lower"], curve["upper"], color=color, alpha=0.16, lw=0)
+        entries += ax.plot(x, curve["probability"], color=color, label=label, **style)
+    x = shares.index.to_numpy()
+    if categorical:
+        x = curve.index.get_indexer(shares.index) - 0.2
+        turn: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(curve) > 4 else {}
+        names = [str(level) for level in curve.index]
+        ax.set_xticks(range(len(curve)), names, fontsize=SMALL, parse_math=False, **turn)
+    entries += _draw_shares(ax, x, shares)
+    ax.set_ylim(-0.03, 1.03)
+    add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
+    return finish(ax, x=name, y="Probability of presence")
+
+
+def _draw_shares(ax: Axes, x: Any, shares: pd.DataFrame) -> list[Line2D]:
+    return [
+        *ax.plot(x, shares["observed"], "o", color=INK, ms=3, label="Share observed"),
+        *ax.plot(
+            x, shares["fitted"], "o", mfc="none", mec=INK, mew=0.6, ms=6, label="Mean marginal fit"
+        ),
+    ]

@@ -1,0 +1,210 @@
+"""Maps put the right colour in the right place, in every form and projection."""
+
+import gc
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import drawn_areas
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import shapely
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from rasterio import features
+from rasterio.transform import from_bounds
+
+from autologistic import InputError
+from autologistic.figures import canvas, draw_map
+from autologistic.figures.panels import Panel, draw_panels
+from autologistic.figures.projection import choose_display
+from autologistic.figures.rasterize import rasterize_outlines
+from autologistic.figures.saving import render_png
+from autologistic.figures.shapes import Outlines, Pixels
+from autologistic.gis import StudyArea
+
+EARTH = pyproj.Geod(ellps="WGS84")
+
+
+def new_axes():
+    figure = Figure((7, 6), dpi=150, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure.add_subplot()
+
+
+def picture(ax):
+    ax.figure.canvas.draw()
+    return np.asarray(ax.figure.canvas.buffer_rgba())[..., :3] / 255
+
+
+def colors_at(ax, places):
+    image = picture(ax)
+    cols, rows = ax.transData.transform(places).T
+    return image[(len(image) - rows).astype(int), cols.astype(int)]
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.findobj(Text)]
+
+
+AREAS = {
+    "polygons": lambda folder: drawn_areas.polygons(40),
+    "polygons in degrees": lambda folder: drawn_areas.polygons(200, 4326, (-110, 30, -80, 48)),
+    "points": lambda folder: drawn_areas.points(20),
+    "grid": lambda folder: drawn_areas.raster(folder),
+    "grid in degrees": lambda folder: drawn_areas.raster(folder, (30, 40), 4326, (250, 50), 0.5),
+    "grid over the date line": lambda folder: drawn_areas.raster(
+        folder, (9, 20), 4326, (170, 9), 1
+    ),
+}
+
+
+@pytest.mark.parametrize("as_image", [False, True])
+@pytest.mark.parametrize("name", AREAS)
+def test_each_site_shows_its_own_value(name, as_image, tmp_path, monkeypatch):
+    if as_image:
+        monkeypatch.setattr(canvas, "MOST_DRAWN_SINGLY", 0)
+        monkeypatch.setattr(canvas, "_MOST_CELLS_AS_POLYGONS", 0)
+    area = AREAS[name](tmp_path)
+    values = np.random.default_rng(0).random(area.n_sites)
+    shuffled = pd.Series(values, area.frame.index).sample(frac=1, random_state=0)
+    ax = draw_map(area, shuffled, ax=new_axes())
+    assert isinstance(canvas.canvas_of(area).shapes, Pixels) == as_image
+    drawn = canvas.canvas_of(area).display.forward(area.centroids())
+    assert colors_at(ax, drawn) == pytest.approx(colormaps["YlGnBu"](values)[:, :3], abs=0.02)
+
+
+def test_scan_line_fill_equals_gdals():
+    shapes = drawn_areas.polygons(60).geometry.to_numpy().copy()
+    shapes[0] = shapes[0].difference(shapes[0].centroid.buffer(2000))
+    shapes[1], shapes[30] = shapely.union(shapes[1], shapes[30]), shapely.Polygon()
+    ours = rasterize_outlines(Outlines.from_polygons(shapes), 500)
+    transform = from_bounds(*ours.bounds, *ours.sites.shape[::-1])
+    pairs = [(shape, number) for number, shape in enumerate(shapes) if number != 30]
+    theirs = features.rasterize(pairs, ours.sites.shape, fill=-1, transform=transform)
+    assert np.array_equal(ours.sites, theirs)
+
+
+def test_holes_stay_empty_and_a_site_without_a_shape_is_skipped():
+    # Both rings run the same way round, as they do in many files.
+    ring = shapely.Polygon(shapely.box(0, 0, 3, 3).exterior, [shapely.box(1, 1, 2, 2).exterior])
+    area = StudyArea.from_frame(gpd.GeoDataFrame(geometry=[None, ring, shapely.box(3, 0, 4, 3)]))
+    ax = draw_map(area, [0, 1, 0], extrapolated=[True, False, False], ax=new_axes())
+    wanted = [(1, 1, 1), colormaps["YlGnBu"](1.0)[:3], colormaps["YlGnBu"](0.0)[:3]]
+    seen = colors_at(ax, [(1.5, 1.5), (0.5, 0.5), (3.5, 1)])
+    assert seen == pytest.approx(np.array(wanted), abs=0.01)
+
+
+@pytest.mark.parametrize("crs", [4326, 3857, 2263, 32618])
+def test_scale_bar_is_true_on_the_ground(crs):
+    """In degrees, Web Mercator, US feet and metres."""
+    given = drawn_areas.polygons(30, 4326, (-74.3, 40.5, -73.5, 41))
+    area = StudyArea.from_frame(gpd.GeoDataFrame(geometry=given.geometry.to_crs(crs)))
+    ax = draw_map(area, np.zeros(30), ax=new_axes())
+    (bar,) = ax.findobj(lambda artist: artist.get_gid() == "scale bar")
+    (words,) = [text for text in texts(ax) if text.endswith(" km")]
+    ends = gpd.GeoSeries.from_xy([-74.3, -73.5], [40.75, 40.75], crs=4326).to_crs(crs)
+    page = canvas.canvas_of(area).display.forward(ends.get_coordinates().to_numpy())
+    metres_per_unit = EARTH.inv(-74.3, 40.75, -73.5, 40.75)[2] / np.hypot(*(page[1] - page[0]))
+    length = np.ptp(bar.get_xdata()) * metres_per_unit
+    assert length == pytest.approx(1000 * float(words.split()[0]), rel=0.005)
+
+
+@pytest.mark.parametrize(("crs", "west", "east"), [(4326, 0, 40), (3857, 0, 40), (4326, -170, 170)])
+def test_wide_areas_are_drawn_with_true_areas(crs, west, east):
+    boxes = [shapely.box(x, y, x + 0.5, y + 0.5) for x, y in [(west, 0), (20, 35), (east, 70)]]
+    shapes = gpd.GeoSeries(boxes, crs=4326).to_crs(crs)
+    display = choose_display(shapes.crs, shapes.get_coordinates().to_numpy())
+    drawn = shapely.area(shapely.transform(shapes.to_numpy(), display.forward))
+    assert drawn == pytest.approx([EARTH.geometry_area_perimeter(b)[0] for b in boxes], rel=1e-3)
+    assert (display.metres_per_unit is None) == (east - west > 180)
+
+
+@pytest.mark.parametrize("as_image", [False, True])
+@pytest.mark.parametrize("mark", ["unsurveyed", "extrapolated"])
+def test_marks_cover_their_sites_and_no_others(mark, as_image, tmp_path, monkeypatch):
+    monkeypatch.setattr(canvas, "_MOST_CELLS_AS_POLYGONS", 0 if as_image else 1000)
+    area = drawn_areas.raster(tmp_path)
+    marked = area.grid.cols >= 12
+    values = (area.grid.rows > 5).astype(float)
+    plain = draw_map(area, values, ax=new_axes(), legend=False)
+    with_marks = draw_map(area, values, ax=new_axes(), legend=False, **{mark: marked})
+    rows, cols = np.nonzero(np.abs(picture(plain) - picture(with_marks)).max(axis=2) > 0.2)
+    x, y = plain.transData.inverted().transform(np.c_[cols + 0.5, 900 - rows - 0.5]).T
+    assert x.min() == pytest.approx(412_000, abs=200) and x.max() == pytest.approx(416_000, abs=200)
+    assert np.ptp(y) == pytest.approx(12_000, abs=400), "on light and on dark colours alike"
+
+
+def test_panels_share_a_scale_centred_on_zero():
+    area = drawn_areas.polygons(20)
+    panels = [Panel(np.full(20, 0.2), "change"), Panel(np.linspace(-0.8, 0.1, 20), "change")]
+    axes = draw_panels(area, panels, axes=[new_axes(), new_axes()])
+    assert [ax.child_axes[0].get_xlim() for ax in axes] == [(-0.8, 0.8)] * 2
+    wanted = colormaps["BrBG"](0.625)[:3]
+    assert colors_at(axes[0], area.centroids()[:1])[0] == pytest.approx(wanted, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["probability", "presence"])
+def test_dollar_signs_stay_text(kind):
+    text = r"$\notacommand$ 5"
+    ax = draw_map(
+        drawn_areas.points(9), np.ones(9), kind=kind, title=text, label=text, ax=new_axes()
+    )
+    picture(ax)  # as mathematics, it would not parse
+    assert texts(ax).count(text) == 2
+
+
+def test_bad_values_are_explained():
+    area = drawn_areas.polygons(20)
+    for values, options, message in [
+        (np.ones(19), {}, "19 entries"),
+        (pd.Series(np.ones(20)), {}, "not in the study area"),
+        (["a"] * 20, {}, "one number for each site"),
+        (np.full(20, 0.5), {"kind": "presence"}, "takes 0, 1 and NaN"),
+        (np.ones(20), {"kind": "chnage"}, "Did you mean 'change'"),
+        (np.ones(20), {"limits": (1, 0)}, "lower one first"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            draw_map(area, values, ax=new_axes(), **options)
+    with pytest.raises(InputError, match="no geometry"):
+        draw_map(drawn_areas.bare(), np.ones(96), ax=new_axes())
+
+
+def test_threads_draw_the_same_pictures_as_one_thread():
+    area = drawn_areas.polygons(30)
+
+    def render(seed):
+        values = np.random.default_rng(seed).random(30)
+        return render_png(lambda figure: draw_map(area, values, ax=figure.gca()), (4, 4), 50)
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(render, range(4)))
+    assert together == [render(seed) for seed in range(4)] and len(set(together)) == 4
+
+
+def test_writing_a_picture_does_not_load_pyplot():
+    script = """
+import sys, pandas
+from autologistic.figures import draw_map
+from autologistic.figures.saving import render_png
+from autologistic.gis import StudyArea
+from autologistic.neighborhood import Neighborhood
+area = StudyArea.from_frame(pandas.DataFrame({"a": range(4)}), Neighborhood.from_grid((2, 2)))
+render_png(lambda figure: draw_map(area, [0, 1, 1, 0], ax=figure.gca()), (3, 3), 40)
+sys.exit("matplotlib.pyplot" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_canvas_goes_when_its_area_does():
+    area = drawn_areas.points(9)
+    assert canvas.canvas_of(area) is canvas.canvas_of(area)
+    key = id(area)
+    del area
+    gc.collect()
+    assert key not in canvas._prepared
