@@ -1,0 +1,35 @@
+"""How the package's kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and let other threads run meanwhile.
+
+    Numba notices a change to the kernel's own file only. After editing a file that kernels
+    inline, such as `lanes.py`, run `make clean`.
+    """
+    return _cached(function)
+
+
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be regrouped, so that they use vector instructions."""
+    return _cached(function, fastmath={"reassoc", "contract"})
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the kernels that call it."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -1,0 +1,101 @@
+"""Maps from a field, by the sampler of the caller's choice."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from autologistic.arrays import Array
+from autologistic.errors import unknown
+from autologistic.progress import Progress
+from autologistic.sampling import bits, exact
+from autologistic.sampling.burn_in import (
+    BLOCKS,
+    Bracket,
+    BurnIn,
+    from_bracket,
+    sweep_limit,
+    until_agreement,
+)
+from autologistic.sampling.chains import Update
+from autologistic.sampling.field import Field
+from autologistic.sampling.perfect import CoalescenceError, perfect_maps
+
+METHODS = ("auto", "perfect", "exact", "gibbs", "metropolis", "swendsen-wang")
+# Draws from one chain lie this many measured spacings apart, to be all but independent.
+_THINNING = 6
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Packed maps of shape (blocks, sites), and what the user should know about them."""
+
+    words: Array
+    reliable: bool = True
+    warnings: tuple[str, ...] = ()
+
+
+def draw(
+    field: Field,
+    blocks: int,
+    rng: np.random.Generator,
+    method: str = "auto",
+    max_sweeps: int | None = None,
+) -> Draws:
+    """Draw so many blocks of 64 maps. "auto" is perfect sampling, or else cluster moves."""
+    if method not in METHODS:
+        raise unknown("sampler", method, METHODS)
+    limit = max_sweeps or sweep_limit(field.topology)
+    if method == "exact":
+        return Draws(bits.pack(exact.draws(field, blocks * bits.LANES, rng)))
+    if method == "perfect":
+        return Draws(perfect_maps(field, blocks, rng, limit))
+    if method != "auto":
+        return _from_chains(field, blocks, _burn(field, rng, limit, cast(Update, method)), ())
+    # Far from the budget, so that a slow draw among many does not decide which sampler is used.
+    if Bracket(field, rng).close(limit // 4):
+        try:
+            return Draws(perfect_maps(field, blocks, rng, 4 * limit))
+        except CoalescenceError:
+            pass
+    if exact.is_cheap(field):
+        return draw(field, blocks, rng, "exact")
+    told = (
+        "The dependence is too strong for perfect sampling, so the maps come from Markov chains "
+        "with Swendsen–Wang moves."
+    )
+    return _from_chains(field, blocks, until_agreement(field, rng, limit), (told,))
+
+
+def unsettled_warning(burn: BurnIn) -> str:
+    absent, present = burn.prevalence
+    return (
+        f"After {burn.sweeps:,} sweeps the chains still depend on where they began: "
+        f"{absent:.1%} of sites are present from an all-absent start and {present:.1%} from an "
+        f"all-present one (R-hat {burn.r_hat:.2f})."
+    )
+
+
+def _burn(field: Field, rng: np.random.Generator, limit: int, update: Update) -> BurnIn:
+    if update == "gibbs":
+        bracket = Bracket(field, rng)
+        if bracket.close(limit):
+            return from_bracket(bracket)
+    return until_agreement(field, rng, limit, update=update)
+
+
+def _from_chains(field: Field, blocks: int, burn: BurnIn, told: tuple[str, ...]) -> Draws:
+    rounds = -(-blocks // BLOCKS)
+    # Chains that have not settled will not be mended by waiting, so the time stays bounded.
+    spacing = _THINNING * burn.spacing if burn.settled else max(1, burn.sweeps // (4 * rounds))
+    with Progress("Sampling", rounds * BLOCKS * bits.LANES, "map") as progress:
+
+        def keep(_: int, maps: Array) -> Array:
+            progress.advance(len(maps) * bits.LANES)
+            return maps
+
+        pieces = burn.chains.visit(field, rounds, spacing, keep)
+    words = np.stack([np.concatenate(block) for block in pieces], axis=1)
+    if not burn.settled:
+        told = (*told, f"{unsettled_warning(burn)} The simulated maps cannot be trusted.")
+    return Draws(words.reshape(-1, field.n_sites)[:blocks], burn.settled, told)

@@ -1,0 +1,95 @@
+"""Sums over the present sites and links of packed maps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from autologistic.arrays import Array, Floats
+from autologistic.sampling import lanes
+from autologistic.sampling.bits import LANES
+from autologistic.sampling.compiled import kernel
+from autologistic.sampling.field import Field
+from autologistic.sampling.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """T_c(y) = Σ_i on_sites[c, i] y_i + Σ_{i~j} on_links[c, kind of the link] y_i y_j."""
+
+    topology: Topology
+    on_sites: Floats
+    on_links: Floats
+
+    @classmethod
+    def log_ratio(cls, top: Field, bottom: Field) -> "Statistics":
+        """The one statistic by which the exponents of two fields differ."""
+        return cls(top.topology, (top.h - bottom.h)[None], (top.couplings - bottom.couplings)[None])
+
+    @cached_property
+    def _columns(self) -> tuple[Floats, Floats]:
+        return tuple(np.ascontiguousarray(part, float) for part in (self.on_sites, self.on_links))  # type: ignore[return-value]
+
+    def of_map(self, y: Array) -> Floats:
+        first, second, kind = self.topology.pairs
+        present = np.bincount(kind, y[first] * y[second], minlength=self.on_links.shape[1])
+        return self.on_sites @ y + self.on_links @ present
+
+    def of_packed(self, maps: Array) -> Floats:
+        """Shape (draws, 64, statistics), from words of shape (draws, sites)."""
+        totals = _totals(np.ascontiguousarray(maps), self.topology.pairs, *self._columns)
+        return totals.reshape(len(maps), -1, LANES).transpose(0, 2, 1)
+
+
+def own_exponents(field: Field, state: Array) -> Floats:
+    """The exponent of each lane's map under that lane's own parameters."""
+    return _own_exponents(state, field.topology.pairs, field.h, field.couplings)
+
+
+@kernel
+def _totals(maps: Array, pairs: tuple[Array, Array, Array], sites: Floats, links: Floats) -> Floats:
+    first, second, kind = pairs
+    totals = np.empty((len(maps) * len(sites), LANES))
+    for column in range(len(sites)):
+        on_sites, on_links = sites[column], links[column]
+        uses_sites, uses_links = on_sites.any(), on_links.any()
+        for draw in range(len(maps)):
+            state = maps[draw]
+            total = lanes.filled(0.0)
+            for site in range(len(state) if uses_sites else 0):
+                total = lanes.add_where(state[site], total, lanes.load(on_sites, site))
+            for link in range(len(first) if uses_links else 0):
+                both = state[first[link]] & state[second[link]]
+                total = lanes.add_where(both, total, lanes.load(on_links, kind[link]))
+            lanes.store(totals, draw * len(sites) + column, total)
+    return totals
+
+
+@kernel
+def _own_exponents(
+    state: Array, pairs: tuple[Array, Array, Array], h: Floats, couplings: Floats
+) -> Floats:
+    first, second, kind = pairs
+    total = lanes.filled(0.0)
+    for site in range(len(state)):
+        total = lanes.add_where(state[site], total, lanes.load(h, site))
+    for link in range(len(first)):
+        both = state[first[link]] & state[second[link]]
+        total = lanes.add_where(both, total, lanes.load(couplings, kind[link]))
+    exponents = np.empty((1, LANES))
+    lanes.store(exponents, 0, total)
+    return exponents[0]
+
+
+@kernel
+def weighted_presence(maps: Array, weights: Floats) -> Floats:
+    """For each site, the summed weights (draws, 64) of the maps in which it is present."""
+    presence = np.empty(maps.shape[1])
+    by_lane = np.empty((1, LANES))
+    for site in range(maps.shape[1]):
+        total = lanes.filled(0.0)
+        for draw in range(len(maps)):
+            total = lanes.add_where(maps[draw, site], total, lanes.load(weights, draw))
+        lanes.store(by_lane, 0, total)
+        presence[site] = by_lane.sum()
+    return presence

@@ -1,0 +1,102 @@
+"""The links of a field, in the form that kernels read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from autologistic.arrays import Array, Floats
+from autologistic.sampling.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """A symmetric graph in CSR form. Links of one `kind` always share their coupling."""
+
+    indptr: Array
+    indices: Array
+    kind: Array
+
+    @classmethod
+    def from_layers(cls, layers: Sequence[sparse.csr_array]) -> tuple["Topology", Floats]:
+        """The union of weighted graphs, and each kind's weight in each of them."""
+        union = sparse.csr_array(sum(abs(layer) for layer in layers))
+        union.eliminate_zeros()
+        union.sort_indices()
+        rows = np.repeat(np.arange(union.shape[0], dtype=np.int32), np.diff(union.indptr))
+        kind = np.zeros(union.nnz, dtype=np.int64)
+        weights = np.zeros((1 if union.nnz else 0, 0))
+        for layer in layers:
+            values = layer[rows, union.indices] if union.nnz else np.zeros(0)
+            distinct = np.unique(values)
+            combined = kind * len(distinct) + np.searchsorted(distinct, values)
+            used = np.unique(combined)
+            kind = np.searchsorted(used, combined)
+            earlier, own = np.divmod(used, max(len(distinct), 1))
+            weights = np.column_stack([weights[earlier], distinct[own]])
+        unsigned = (part.astype(np.uint32) for part in (union.indptr, union.indices, kind))
+        return cls(*unsigned), weights
+
+    @property
+    def n_sites(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def sweep_cost(self) -> int:
+        """The work of one sweep, in updates of a site with four neighbours."""
+        return max(1, (4 * self.n_sites + len(self.indices)) // 8)
+
+    @cached_property
+    def pairs(self) -> tuple[Array, Array, Array]:
+        """Each link once: its two sites and its kind."""
+        rows = np.repeat(np.arange(self.n_sites, dtype=np.uint32), np.diff(self.indptr))
+        once = rows < self.indices
+        return rows[once], self.indices[once], self.kind[once]
+
+    @cached_property
+    def colours(self) -> Array:
+        """A colour for each site, such that no two neighbours share one."""
+        return _colour(self.indptr, self.indices)
+
+    @cached_property
+    def order(self) -> Array:
+        """Sites colour by colour, so that an update never waits for the one before it."""
+        return np.argsort(self.colours, kind="stable").astype(np.uint32)
+
+    def matrix(self, values: Array) -> sparse.csr_array:
+        """The graph with a value for each kind of link."""
+        structure = self.indices.astype(np.int32), self.indptr.astype(np.int32)
+        return sparse.csr_array((values[self.kind], *structure), shape=(self.n_sites,) * 2)
+
+
+@kernel
+def _colour(indptr: Array, indices: Array) -> Array:
+    """Greedy colouring, breadth first: two colours wherever two are enough."""
+    sites = len(indptr) - 1
+    colours = np.full(sites, -1, np.int32)
+    taken_by = np.full(sites + 1, -1, np.int32)
+    queued = np.zeros(sites, np.bool_)
+    queue = np.empty(sites, np.int32)
+    head = tail = 0
+    for root in range(sites):
+        if not queued[root]:
+            queued[root] = True
+            queue[tail] = root
+            tail += 1
+        while head < tail:
+            site = queue[head]
+            head += 1
+            for other in indices[indptr[site] : indptr[site + 1]]:
+                if colours[other] >= 0:
+                    taken_by[colours[other]] = site
+                elif not queued[other]:
+                    queued[other] = True
+                    queue[tail] = other
+                    tail += 1
+            colour = 0
+            while taken_by[colour] == site:
+                colour += 1
+            colours[site] = colour
+    return colours
