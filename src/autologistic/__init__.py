@@ -7,22 +7,31 @@ from autologistic.errors import AutologisticWarning, InputError
 from autologistic.version import __version__
 
 if TYPE_CHECKING:
+    from autologistic.api.comparison import compare
+    from autologistic.api.fit import Fit
+    from autologistic.api.model import Autologistic
     from autologistic.gis import StudyArea, read
     from autologistic.neighborhood import Neighborhood
 
 # Loaded on first use, so that the command line starts without the numerical stack.
 _HOMES: dict[str, str] = {
+    "Autologistic": "api.model",
+    "Fit": "api.fit",
+    "compare": "api.comparison",
     "Neighborhood": "neighborhood",
     "StudyArea": "gis",
     "read": "gis",
 }
 
 __all__ = [
+    "Autologistic",
     "AutologisticWarning",
+    "Fit",
     "InputError",
     "Neighborhood",
     "StudyArea",
     "__version__",
+    "compare",
     "read",
 ]
 

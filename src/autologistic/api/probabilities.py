@@ -1,0 +1,164 @@
+"""Maps of probabilities from a fit, on its own study area or on another."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from autologistic.analysis import prediction
+from autologistic.api import inputs
+from autologistic.api.seeds import stream
+from autologistic.arrays import Array, Floats, Mask
+from autologistic.errors import InputError, listing, unknown
+from autologistic.estimators.options import require_positive
+from autologistic.gis import StudyArea
+from autologistic.gis.presence import parse_presence
+from autologistic.model.boundaries import close_graph
+from autologistic.model.family import Family
+from autologistic.model.formula import clean_covariates
+from autologistic.threads import limit_threads
+
+if TYPE_CHECKING:
+    from autologistic.api.fit import Fit
+
+KINDS = ("marginal", "filled", "conditional", "large-scale")
+_SIMILAR = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities:
+    """A map of probabilities.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each site: `probability`, its Monte Carlo error `mcse`, and `burn_in_bound`, the most
+        that the chains' start can have moved it; on request, `lower` and `upper`.
+    reliable : bool
+        False if the fit or the chains cannot be trusted; `warnings` says why.
+    """
+
+    kind: str
+    table: pd.DataFrame
+    reliable: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Target:
+    """Where to predict: `family` and `y` are over the sites among `ids` that are `kept`."""
+
+    family: Family
+    y: Floats
+    ids: pd.Index
+    kept: Mask
+    warnings: list[str]
+
+
+def probabilities(
+    fit: "Fit",
+    area: Any,
+    kind: str,
+    interval: float | None,
+    method: str,
+    precision: float | None,
+    effort: float,
+    seed: int,
+    n_jobs: int | None,
+) -> Probabilities:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown("kind of probability", kind, KINDS)
+    if interval is not None and not 0 < interval < 1:
+        raise InputError(
+            f"interval must be a level between 0 and 1, such as 0.95; got {interval!r}."
+        )
+    precision = prediction.PRECISION if precision is None else precision
+    require_positive("precision", precision)
+    require_positive("effort", effort)
+    target = _own_sites(fit) if area is None else _other_sites(fit, area)
+    family = target.family.given(target.y) if kind == "filled" else target.family
+    params, rng = fit.estimate.params, stream(seed, kind)
+    with limit_threads(n_jobs):
+        if kind in ("marginal", "filled"):
+            options = {"precision": precision, "effort": effort}
+            found = prediction.coupled_marginals([family], params, rng, method, **options)[0]
+        else:
+            direct = _direct(kind, target, params)
+            found = prediction.Marginals.of(direct[None], 0 * direct)
+        columns = {name: getattr(found, name) for name in ("probability", "mcse", "burn_in_bound")}
+        warnings = [*target.warnings, *found.warnings]
+        if interval is not None:
+            maps, told = _under_draws(fit, kind, replace(target, family=family), rng)
+            levels = [(1 - interval) / 2, (1 + interval) / 2]
+            columns["lower"], columns["upper"] = np.quantile(maps, levels, axis=0).astype(float)
+            warnings += told
+    if not fit.converged:
+        warnings.append("These probabilities come from a fit that cannot be trusted.")
+    table = pd.DataFrame(columns, index=target.ids[target.kept]).reindex(target.ids)
+    return Probabilities(kind, table, found.reliable and fit.converged, warnings)
+
+
+def _direct(kind: str, target: _Target, params: Floats) -> Floats:
+    """The kinds that need no sampling. A neighbour that was not surveyed leaves a gap."""
+    if kind == "large-scale":
+        return expit(target.family.predictor(params))
+    parts = target.family.components()
+    return np.sum(
+        [w * expit(part.conditional_logits(params, target.y)) for w, part in parts], axis=0
+    )
+
+
+def _under_draws(
+    fit: "Fit", kind: str, target: _Target, rng: np.random.Generator
+) -> tuple[Array, list[str]]:
+    sites = len(target.y)
+    draws = fit.parameter_draws(512 if sites <= 1000 else 256 if sites <= 200_000 else 128, rng)
+    if kind in ("marginal", "filled"):
+        maps, warnings = prediction.marginals_under_draws([target.family], draws, rng)
+        return maps[0], warnings
+    return np.array([_direct(kind, target, draw).astype(np.float32) for draw in draws]), []
+
+
+def _own_sites(fit: "Fit") -> _Target:
+    model = fit.model
+    return _Target(fit.family(), model.y, model.input_area.frame.index, model._inputs.kept, [])
+
+
+def _other_sites(fit: "Fit", data: Any) -> _Target:
+    model, design = fit.model, fit.model.design
+    if design is None:
+        raise InputError("Predicting onto another study area needs a model made with a formula.")
+    whole, _ = inputs.with_columns(inputs.as_area(data, None), design.columns)
+    kept, notes = inputs.complete_rows(clean_covariates(design.formula, whole.frame)[0])
+    area = whole.subset(kept)
+    if list(area.graph.classes) != list(model.graph.classes):
+        raise InputError(
+            f"The fit has the parameters {listing(model.param_names, 20)}, so the other study area "
+            "needs the same classes of link."
+        )
+    y = np.full(area.n_sites, np.nan)
+    if design.response in area.frame.columns:
+        y = parse_presence(area.frame[design.response], design.response)
+    matrix, offset = design.evaluate(area.frame)
+    boundary = close_graph(area.graph, model.boundary)
+    core = replace(model.core, y=y, design=matrix, offset=offset, boundary=boundary)
+    warnings = [*notes, *_scale_warnings(model.area, area)]
+    return _Target(core.plain_law(fit.estimate.params), y, whole.frame.index, kept, warnings)
+
+
+def _scale_warnings(fitted: StudyArea, other: StudyArea) -> list[str]:
+    caution = "η does not carry over to another cell size or neighbourhood"
+    sizes = fitted.areas_km2(), other.areas_km2()
+    if sizes[0] is None or sizes[1] is None:
+        return [f"{caution}, and the sites' sizes cannot be compared here. Check that they match."]
+    measures = {
+        "km²": [np.nanmedian(each) for each in sizes if each is not None],
+        "neighbours": [np.median(each.graph.degrees) for each in (fitted, other)],
+    }
+    return [
+        f"{caution}: a typical site has {there:.3g} {unit} here, but had {here:.3g} in the fit."
+        for unit, (here, there) in measures.items()
+        if not here / _SIMILAR <= there <= here * _SIMILAR
+    ]

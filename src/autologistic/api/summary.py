@@ -1,0 +1,150 @@
+"""A fit as text, and as HTML for notebooks."""
+
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from autologistic.estimators.registry import ESTIMATORS
+
+if TYPE_CHECKING:
+    from autologistic.api.fit import Fit
+
+WIDTH = 84
+_ERRORS = {"sandwich": "sandwich (Godambe)", "bootstrap": "parametric bootstrap"}
+
+
+class Summary:
+    """`facts` describe the model and the run; `table` holds the estimates."""
+
+    def __init__(self, fit: "Fit", alpha: float = 0.05) -> None:
+        limits = fit.conf_int(alpha)
+        tests = {} if fit.method == "bayes" else {"z": fit.tvalues, "P>|z|": fit.pvalues}
+        self.table = pd.DataFrame(
+            {
+                "coef": fit.params,
+                "std err": fit.bse,
+                **tests,
+                f"[{alpha / 2:g}": limits[0],
+                f"{1 - alpha / 2:g}]": limits[1],
+                "MC err": fit.mcse,
+            }
+        )
+        self.facts = {**_model_facts(fit), **_run_facts(fit)}
+        self._fixed = list(fit.model.core.fixed)
+        self._remarks = {"Warnings": fit.warnings, "Notes on the data": list(fit.model.notes)}
+
+    def _cells(self) -> pd.DataFrame:
+        cells = self.table.map(number)
+        for name, layout in {"z": "{:.2f}", "P>|z|": "{:.3f}"}.items():
+            if name in cells:
+                cells[name] = self.table[name].map(layout.format)
+        cells.loc[self._fixed, cells.columns[1:]] = ""
+        cells.loc[self._fixed, "std err"] = "fixed"
+        return cells
+
+    def __str__(self) -> str:
+        table = self._cells().to_string(col_space=8)
+        width = max(WIDTH, len(table.partition("\n")[0]))
+        lines = ["Autologistic regression".center(width).rstrip(), "=" * width]
+        for name, value in self.facts.items():
+            lines += _wrapped(f"{name + ':':<17}", value, width)
+        lines += ["-" * width, table, "=" * width]
+        for title, sentences in self._remarks.items():
+            if sentences:
+                lines.append(f"{title}:")
+                lines += [line for each in sentences for line in _wrapped("  - ", each, width)]
+        return "\n".join(lines)
+
+    __repr__ = as_text = __str__
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left"'
+        facts = "".join(
+            f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
+            for name, value in self.facts.items()
+        )
+        remarks = "".join(
+            f"<p><b>{title}</b></p><ul>{''.join(f'<li>{escape(s)}</li>' for s in sentences)}</ul>"
+            for title, sentences in self._remarks.items()
+            if sentences
+        )
+        return plain_html(f"<table>{facts}</table>{self._cells().to_html(border=0)}{remarks}")
+
+    as_html = _repr_html_
+
+
+def plain_html(body: str) -> str:
+    """Keep a notebook from reading dollar signs in the user's names as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def number(value: float) -> str:
+    plain = value == 0 or 1e-3 <= abs(value) < 1e4 or not np.isfinite(value)
+    return f"{value:.4f}" if plain else f"{value:.2e}"
+
+
+def _wrapped(lead: str, text: str, width: int) -> list[str]:
+    indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
+    return textwrap.TextWrapper(width, break_on_hyphens=False, **indents).wrap(text)  # type: ignore[arg-type]
+
+
+def _model_facts(fit: "Fit") -> dict[str, str]:
+    model, core = fit.model, fit.model.core
+    boundary = model.boundary
+    if core.boundary.shared:
+        boundary += f"; P(e = 1) = {fit.family().outside:.3f}, that the outside is present"
+    elif core.boundary.outside is not None:
+        boundary += f"; the outside is held at {core.outside:g}"
+    elif core.boundary.given is not None:
+        boundary += f"; conditional on {core.boundary.given.sum():,} edge sites"
+    surveyed = int(core.surveyed.sum())
+    sites = f"{model.n_sites:,}" + (f", {surveyed:,} surveyed" if surveyed < model.n_sites else "")
+    parts = model.graph.n_components
+    return {
+        **({"Formula": model.formula} if model.formula else {}),
+        "Variant": model.variant,
+        "Boundary": boundary,
+        "Neighbourhood": f"{model.graph.description}; {model.n_links:,} links"
+        + (f" in {parts:,} connected parts" if parts > 1 else ""),
+        "Sites": f"{sites}; {np.nansum(model.y):,.0f} present ({np.nanmean(model.y):.1%})",
+    }
+
+
+def _run_facts(fit: "Fit") -> dict[str, str]:
+    details = fit.details
+    facts = {"Method": f"{ESTIMATORS[fit.method].title} ({fit.method}), seed {fit.seed}"}
+    if "penalty" in details:
+        facts["Penalty"] = f"normal, of scale {details['penalty']:g} on standardised effects"
+    facts["Standard errors"] = _ERRORS.get(details.get("errors", ""), "Fisher information")
+    if "bootstrap_replicates" in details:
+        counts = details["bootstrap_replicates"], details["bootstrap_failed"]
+        facts["Standard errors"] += "; {:,} replicates, {:,} failed".format(*counts)
+    if "posterior_ess" in details:
+        kind = " (approximate)" if details["algorithm"] == "double-mh" else ""
+        facts["Standard errors"] = "posterior standard deviations"
+        facts["Posterior"] = (
+            f"{details['algorithm']}{kind}; R-hat ≤ {max(details['posterior_r_hat'].values()):.3f}, "
+            f"effective draws ≥ {min(details['posterior_ess'].values()):,.0f}"
+        )
+    if "burn_in" in details:
+        evidence = "they met" if details["bounds_met"] else f"R-hat {details['r_hat']:.2f}"
+        facts["Chains"] = (
+            f"{details['burn_in']:,} sweeps of burn-in from all-absent and all-present; {evidence}"
+        )
+    if "log_pseudolikelihood" in details:
+        facts["Log PL"] = f"{details['log_pseudolikelihood']:.3f}"
+    # On a large or stuck map the likelihood takes as long as the fit, so it waits to be asked for.
+    quick = fit.converged and fit.model.n_sites <= 20_000
+    if quick or fit.estimate.llf is not None or "_log_likelihood" in vars(fit):
+        error = f" ± {fit.llf_mcse:.2f}" if fit.llf_mcse else ""
+        facts["Log-likelihood"] = f"{fit.llf:.2f}{error}; AIC {fit.aic:.1f}, BIC {fit.bic:.1f}"
+    if fit.model.variant == "symmetric":
+        values = fit.plus_minus().itertuples()
+        facts["On the ±1 scale"] = ", ".join(f"{n} {v:.4g} ({e:.2g})" for n, v, e in values)
+    facts["Converged"] = (
+        "yes" if fit.converged else "NO: this fit cannot be trusted; see the warnings"
+    )
+    return facts

@@ -1,0 +1,185 @@
+"""Approximate maximum likelihood (Bee et al., algorithm 3): the mode of accepted parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.errors import InputError, listing, unknown
+from autologistic.estimators.amle_box import Box
+from autologistic.estimators.approach import locate
+from autologistic.estimators.bootstrap import bootstrap
+from autologistic.estimators.confirm import confirmed
+from autologistic.estimators.density_mode import Accepted, mode_with_noise
+from autologistic.estimators.estimate import Estimate, Finding, invert, root
+from autologistic.estimators.lane_draws import LaneDraws, plugged_in
+from autologistic.estimators.mple import find_peaks, refitter
+from autologistic.estimators.options import Options, require_count, require_positive
+from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.survey import Surveyor
+from autologistic.model.family import Family
+from autologistic.model.model import Model
+from autologistic.progress import Progress
+from autologistic.sampling import bits
+from autologistic.sampling.bits import LANES
+from autologistic.sampling.perfect import CoalescenceError
+from autologistic.threads import map_threads
+
+ALGORITHMS = ("adjusted", "rejection")
+_SHARES_KEPT = (0.5, 0.35, 0.25)
+_LAST_SHARE_KEPT = 0.2
+_PILOT = 16 * LANES
+_MOST_REJECTED = 2000
+_ALLOWED_NOISE, _ALLOWED_MISS = 0.3, 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmleOptions(Options):
+    """`tolerance` is the paper's ε, for its "rejection" form; by default it accepts 1 in 100."""
+
+    algorithm: str = "adjusted"
+    accepted: int = 2000
+    tolerance: float | None = None
+    box: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("accepted", self.accepted, least=20)
+        if self.algorithm not in ALGORITHMS:
+            raise unknown("algorithm", self.algorithm, ALGORITHMS)
+        if self.tolerance is not None:
+            require_positive("tolerance", self.tolerance)
+            if self.algorithm != "rejection":
+                raise InputError('tolerance applies only with algorithm="rejection".')
+
+
+def amle(model: Model, options: AmleOptions, rng: np.random.Generator) -> Estimate:
+    def fit_from(start: Floats) -> Estimate:
+        return _fit(Surveyor(model, rng, options.limit(model)), start, options)
+
+    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+
+
+def _fit(surveyor: Surveyor, start: Floats, options: AmleOptions) -> Estimate:
+    model, limit, location = surveyor.model, surveyor.limit, locate(surveyor, start)
+    if location.failure:
+        return location.stranded()
+    survey, burn = location.survey, location.survey.main.burn
+    assert burn is not None
+    fisher = np.linalg.inv(survey.surface.at(survey.theta).metric)
+    centre, covariance, source = _first_guess(surveyor, start, survey.theta, fisher, options)
+    box = Box.around(model, centre, covariance, options.box)
+    family, findings = plugged_in(model, survey.theta)
+    reach = burn.r_hat is None and burn.sweeps <= limit // 16
+    for sweeps in (None, burn.sweeps)[not reach :]:
+        simulator = _Simulator(surveyor, family, survey.theta, LaneDraws(limit, sweeps))
+        try:
+            if options.algorithm == "rejection":
+                accepted = _by_rejection(simulator, box, options)
+            else:
+                accepted = _by_rounds(simulator, box, centre, covariance, options.accepted)
+            break
+        except CoalescenceError:
+            continue
+    theta, noise = mode_with_noise(accepted, options.algorithm == "adjusted", surveyor.rng)
+    if names := box.on_edge(theta):
+        sentence = f"The mode lies on the edge of the box for {listing(names)}, so the maximum"
+        findings.append(Finding(f"{sentence} may lie outside it. Give a wider box=."))
+    if sweeps is not None:
+        sentence = f"The maps come from runs of {sweeps:,} sweeps: perfect draws were out of reach."
+        findings.append(Finding(sentence, fatal=False))
+    return confirmed(surveyor, theta, noise, _ALLOWED_NOISE, _ALLOWED_MISS).noting(
+        findings,
+        box=box.report(),
+        box_from=source,
+        accepted=len(accepted.weights),
+        maps=simulator.maps,
+    )
+
+
+def _first_guess(
+    surveyor: Surveyor, start: Floats, located: Floats, fisher: Floats, options: AmleOptions
+) -> tuple[Floats, Floats, str]:
+    """The centre and spread of the box: the paper's, unless the pseudolikelihood is no guide."""
+    model = surveyor.model
+    try:
+        own_start = replace(options, start=model.space.to_user(start))
+        again = refitter(*find_peaks(model, own_start))
+    except InputError:
+        return located, 2 * fisher, "short runs"
+    replicates = bootstrap(again, _PILOT, surveyor.rng, surveyor.limit // 8)
+    gap = located - again.theta
+    sound = not any(finding.fatal for finding in replicates.findings)
+    narrow = np.trace(np.linalg.solve(fisher, replicates.covariance)) < 9 * len(gap)
+    if sound and narrow and gap @ invert(replicates.covariance) @ gap < 2**2:
+        return again.theta, replicates.covariance, "bootstrap of the MPLE"
+    return located, 2 * fisher, "short runs"
+
+
+class _Simulator:
+    """By how much the statistics of a map simulated at each theta miss the observed ones.
+
+    They are those of the surveyed sites, and the centered model's are its gradient at `near`.
+    """
+
+    def __init__(self, surveyor: Surveyor, family: Family, near: Floats, draws: LaneDraws) -> None:
+        self.model, self.rng, self.family, self.draws = surveyor.model, surveyor.rng, family, draws
+        self.start, self.statistics = surveyor.observed[0], family.statistics(near)
+        self.surveyed = bits.repeat(self.model.surveyed, 1)
+        self.observed = self.statistics.of_map(np.nan_to_num(self.model.y))
+        self.maps = 0
+
+    def __call__(self, thetas: Floats) -> Floats:
+        blocks = thetas.reshape(-1, LANES, thetas.shape[1])
+        self.maps += len(thetas)
+        with Progress("Simulating", len(thetas), "map") as progress:
+
+            def simulate(job: tuple[Floats, np.random.Generator]) -> Floats:
+                words = self.draws(self.family.field(job[0].T), self.start, job[1])
+                progress.advance(LANES)
+                return self.statistics.of_packed(words & self.surveyed)[0]
+
+            jobs = zip(blocks, self.rng.spawn(len(blocks)), strict=True)
+            return np.concatenate(map_threads(simulate, jobs)) - self.observed
+
+    def prior_weights(self, thetas: Floats) -> Floats:
+        penalties = ((thetas @ self.model.precision) * thetas).sum(axis=1) / 2
+        return np.exp(penalties.min(initial=np.inf) - penalties)
+
+
+def _by_rounds(
+    simulator: _Simulator, box: Box, mean: Floats, covariance: Floats, wanted: int
+) -> Accepted:
+    """Propose ever nearer the peak, and accept an ever smaller share by whitened distance."""
+    rounds = [(max(_PILOT // 4, 40 * len(mean)), share) for share in _SHARES_KEPT]
+    for kept, share in [*rounds, (wanted, _LAST_SHARE_KEPT)]:
+        size = LANES * bits.blocks_for(int(kept / share))
+        thetas, weights = box.normal(mean, 2 * covariance, size, simulator.rng)
+        misses = simulator(thetas)
+        misses = misses @ np.linalg.pinv(root(np.atleast_2d(np.cov(misses.T))))
+        nearest = np.argsort((misses**2).sum(axis=1), kind="stable")[:kept]
+        accepted = Accepted(thetas, misses, weights * simulator.prior_weights(thetas)).take(nearest)
+        mean, covariance = accepted.adjusted().moments()
+    return accepted
+
+
+def _by_rejection(simulator: _Simulator, box: Box, options: AmleOptions) -> Accepted:
+    """The paper's form: uniform in the box, accepted within a plain Euclidean distance."""
+    space, tolerance = simulator.model.space, options.tolerance
+    to_user_statistics = np.linalg.inv(space.transform[space.free])
+    kept = np.zeros((0, space.size))
+    with Progress("Accepted", options.accepted, "map") as progress:
+        while len(kept) < options.accepted:
+            if simulator.maps > _MOST_REJECTED * options.accepted * options.effort:
+                raise InputError(
+                    f"Only {len(kept)} of {simulator.maps:,} simulated maps came within the "
+                    'tolerance. Raise it, or use algorithm="adjusted".'
+                )
+            thetas = box.uniform(2 * _PILOT, simulator.rng)
+            distances = np.linalg.norm(simulator(thetas) @ to_user_statistics, axis=1)
+            tolerance = tolerance or float(np.quantile(distances, 0.01)) + 1e-6
+            kept = np.concatenate([kept, thetas[distances < tolerance]])
+            progress.advance(int((distances < tolerance).sum()))
+    kept = kept[: options.accepted]
+    return Accepted(kept, np.zeros_like(kept), simulator.prior_weights(kept))

@@ -1,0 +1,168 @@
+"""The posterior distribution, by many chains of the exchange algorithm or its relatives."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.errors import unknown
+from autologistic.estimators.estimate import Estimate, Finding, root
+from autologistic.estimators.exchange import Proposal, Walkers
+from autologistic.estimators.lane_draws import LaneDraws, plugged_in
+from autologistic.estimators.mcml import mcml
+from autologistic.estimators.options import MonteCarloOptions, Options, require_count
+from autologistic.estimators.priors import WIDE_SCALE, Prior
+from autologistic.estimators.rivals import CLOSE_RIVAL
+from autologistic.model.model import Model
+from autologistic.progress import Progress
+from autologistic.sampling.bits import LANES
+from autologistic.sampling.burn_in import BLOCKS
+from autologistic.sampling.diagnostics import effective_size, r_hat
+from autologistic.sampling.perfect import CoalescenceError
+from autologistic.threads import map_threads
+
+ALGORITHMS = ("exchange", "moller", "double-mh")
+_ROUND = 20
+_MOST_WARM_UP_ROUNDS = 25
+_AIMED_R_HAT, _MOST_R_HAT = 1.04, 1.05
+_WALK_ACCEPTANCE = 0.2
+_SAMPLING_IN_LIMITS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesOptions(Options):
+    """Sampling goes on until each parameter has `ess` effective draws and the chains agree."""
+
+    algorithm: str = "exchange"
+    priors: Any = None
+    ess: int = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("ess", self.ess)
+        if self.algorithm not in ALGORITHMS:
+            raise unknown("algorithm", self.algorithm, ALGORITHMS)
+
+    @property
+    def keeps_finite(self) -> bool:
+        return super().keeps_finite or bool(self.priors)
+
+
+def bayes(model: Model, options: BayesOptions, rng: np.random.Generator) -> Estimate:
+    prior, limit = Prior(model, options.priors), options.limit(model)
+    rough = MonteCarloOptions(start=options.start, effort=options.effort, precision=0.2)
+    mode = mcml(model.penalised(model.penalty or WIDE_SCALE), rough, rng)
+    if not mode.converged:
+        sentence = "The posterior was not sampled, because the search for its mode failed."
+        return mode.noting([Finding(sentence)])
+    reach = mode.details["bounds_met"] and mode.details["burn_in"] <= limit // 16
+    if reach and options.algorithm != "double-mh":
+        try:
+            return _sample(model, options, prior, mode, None, rng)
+        except CoalescenceError:
+            pass  # Keeping the draws so far would favour parameters at which maps come easily.
+    sweeps = min(mode.details["burn_in"], max(limit // 16, 1))
+    sentence = (
+        "This posterior is approximate: it comes from double Metropolis–Hastings, with runs of "
+        f"{sweeps:,} sweeps from the observed map in place of perfect draws."
+    )
+    estimate = _sample(model, options, prior, mode, sweeps, rng)
+    return estimate.noting([Finding(sentence, fatal=False)], algorithm="double-mh")
+
+
+def _sample(
+    model: Model,
+    options: BayesOptions,
+    prior: Prior,
+    mode: Estimate,
+    sweeps: int | None,
+    rng: np.random.Generator,
+) -> Estimate:
+    centre, limit = model.space.to_internal(mode.params), options.limit(model)
+    spread = np.column_stack([model.space.to_internal(column) for column in mode.cov_root.T])
+    family, findings = plugged_in(model, centre)
+    anchor = centre if options.algorithm == "moller" and sweeps is None else None
+    blocks = []
+    for own_rng in rng.spawn(BLOCKS):
+        thetas = centre + own_rng.standard_normal((LANES, len(centre))) @ spread.T
+        parts = prior.into_support(thetas, own_rng), LaneDraws(limit, sweeps), own_rng
+        blocks.append(Walkers(model, family, prior, *parts, mode.details["spacing"], anchor))
+    most = int(np.clip(_SAMPLING_IN_LIMITS * limit // mode.details["burn_in"], 400, 20_000))
+    with Progress("Posterior", unit="iteration") as progress:
+        proposal = _warm_up(blocks, Proposal(centre, spread, len(centre) ** -0.5, 0.5), progress)
+        trace, tally = _run(blocks, proposal, 2 * _ROUND, progress)
+        while True:
+            params = model.space.to_user(trace)[..., model.space.free]
+            sizes, r_hats = effective_size(params), r_hat(params)
+            short = max(options.ess / sizes.min(), (r_hats.max() - 1) / (_AIMED_R_HAT - 1))
+            if short <= 1 or len(trace) >= most:
+                break
+            more = min(int(len(trace) * np.clip(1.05 * short - 1, 0.1, 1.0)), most - len(trace))
+            longer, counted = _run(blocks, proposal, more, progress)
+            trace, tally = np.concatenate([trace, longer]), tally + counted
+    findings += _judge(mode, sizes.min(), r_hats.max(), options.ess)
+    names = np.array(model.names)[model.space.free].tolist()
+    return _summarise(model, trace).noting(
+        findings,
+        **mode.details,
+        algorithm=options.algorithm,
+        acceptance=float(tally[0].sum() / tally[1].sum()),
+        posterior_r_hat=dict(zip(names, r_hats.tolist(), strict=True)),
+        posterior_ess=dict(zip(names, sizes.tolist(), strict=True)),
+    )
+
+
+def _run(
+    blocks: list[Walkers], proposal: Proposal, iterations: int, progress: Progress
+) -> tuple[Floats, Floats]:
+    def run(walkers: Walkers) -> tuple[Floats, Floats]:
+        rounds = []
+        for done in range(0, iterations, _ROUND):
+            rounds.append(walkers.run(proposal, min(_ROUND, iterations - done)))
+            progress.advance(len(rounds[-1][0]) * (walkers is blocks[0]))
+        return np.concatenate([trace for trace, _ in rounds]), np.sum(
+            [t for _, t in rounds], axis=0
+        )
+
+    traces, tallies = zip(*map_threads(run, blocks), strict=True)
+    return np.concatenate(traces, axis=1), np.sum(tallies, axis=0)
+
+
+def _warm_up(blocks: list[Walkers], proposal: Proposal, progress: Progress) -> Proposal:
+    """Fit the proposal to the chains until it stops changing. It is fixed from then on."""
+    for done in range(1, _MOST_WARM_UP_ROUNDS + 1):
+        trace, tally = _run(blocks, proposal, _ROUND, progress)
+        thetas = trace.reshape(-1, trace.shape[2])
+        mean, spread = thetas.mean(axis=0), root(np.atleast_2d(np.cov(thetas.T)))
+        walk, fresh = tally[0] / np.maximum(tally[1], 1)
+        moved = np.abs(np.linalg.solve(spread, mean - proposal.mean)).max()
+        stride = proposal.stride * float(np.clip(np.sqrt(walk / _WALK_ACCEPTANCE), 0.5, 1.5))
+        # A fresh draw that is accepted forgets the past at once; a step, by its squared length.
+        share = 0.85 if fresh > walk * min(1.0, stride**2) / 4 else 0.15
+        proposal = Proposal(mean, spread, stride, share)
+        if done >= 3 and moved < 0.15:
+            break
+    return proposal
+
+
+def _judge(mode: Estimate, size: float, worst: float, wanted: int) -> list[Finding]:
+    findings = [Finding(sentence, fatal=False) for sentence in mode.warnings]
+    if any(rival["lower_by"] < CLOSE_RIVAL for rival in mode.details.get("rival_maxima", ())):
+        sentence = "The posterior has a second mode of some weight, which the draws may not cover."
+        findings.append(Finding(sentence))
+    if worst > _MOST_R_HAT or size < wanted:
+        sentence = (
+            f"The posterior's chains have not mixed within the budget: R-hat is up to {worst:.2f}, "
+            f"and there are as few as {size:.0f} effective draws. Raise effort=."
+        )
+        findings.append(Finding(sentence))
+    return findings
+
+
+def _summarise(model: Model, trace: Floats) -> Estimate:
+    thetas, means = trace.reshape(-1, trace.shape[2]), trace.mean(axis=0)
+    covariance, noise = np.atleast_2d(np.cov(thetas.T)), np.atleast_2d(np.cov(means.T)) / len(means)
+    posterior = np.ascontiguousarray(model.space.to_user(trace).transpose(1, 0, 2))
+    estimate = Estimate.of(model, thetas.mean(axis=0), covariance, noise)
+    return replace(estimate, posterior=posterior, draws=posterior.reshape(-1, len(model.names)))

@@ -1,0 +1,41 @@
+"""An independent look at an estimate, with fresh chains from all-absent and all-present."""
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.estimators.estimate import Estimate, Finding, noise_share
+from autologistic.estimators.survey import Surveyor
+from autologistic.estimators.verdicts import judge_maps, judge_precision, no_equilibrium
+
+_NOISE_SHARE = 0.03
+
+
+def confirmed(
+    surveyor: Surveyor, theta: Floats, noise: Floats, precision: float, slack: float = 0.2
+) -> Estimate:
+    """Give `theta` Fisher's standard errors, and test that it solves the likelihood equations.
+
+    It may miss by `slack` standard errors, beyond what its Monte Carlo covariance explains.
+    """
+    model, survey = surveyor.model, surveyor.equilibrium(theta)
+    point = survey.surface.at(theta)
+    assert survey.main.burn is not None
+    if burn := survey.unsettled:
+        findings = [no_equilibrium(model, burn)]
+    else:
+        while 2 * survey.sweeps <= 4 * surveyor.limit and (
+            noise_share(model, point.covariance, point.noise) > _NOISE_SHARE
+        ):
+            survey.grow(2)
+            point = survey.surface.at(theta)
+        findings = judge_maps(model, survey.main.sample.rows.prevalence)
+        findings += judge_precision(model, point, noise, precision)
+        explained = np.sqrt(point.distance_noise**2 + np.trace(point.metric @ noise))
+        if not point.distance < slack + 3 * explained:
+            sentence = (
+                f"Fresh chains put the maximum of the likelihood {point.distance:.1f} standard "
+                'errors away from this estimate. Raise effort=, or use method="mcml".'
+            )
+            findings.append(Finding(sentence))
+    estimate = Estimate.of(model, theta, point.covariance, noise)
+    return estimate.noting(findings, **survey.main.burn.report())

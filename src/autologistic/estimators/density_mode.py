@@ -1,0 +1,65 @@
+"""From accepted parameters to an estimate: regression adjustment, then the density's mode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from autologistic.arrays import Array, Floats
+from autologistic.estimators.estimate import root
+from autologistic.threads import checkpoint
+
+# The likelihood is nearly symmetric about its peak, so smoothing more costs little bias.
+_OVERSMOOTHING = 1.5
+_RESAMPLES = 100
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """Parameters whose maps came near the observed one; `misses` is by how much, in statistics."""
+
+    thetas: Floats
+    misses: Floats
+    weights: Floats
+
+    def take(self, rows: Array) -> "Accepted":
+        return Accepted(self.thetas[rows], self.misses[rows], self.weights[rows])
+
+    def adjusted(self) -> "Accepted":
+        """Move each to where it would be had its map matched exactly (Beaumont et al. 2002)."""
+        scale = np.sqrt(self.weights)[:, None]
+        design = np.column_stack([np.ones(len(scale)), self.misses])
+        slopes = np.linalg.lstsq(design * scale, self.thetas * scale, rcond=None)[0][1:]
+        return Accepted(self.thetas - self.misses @ slopes, self.misses, self.weights)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        mean = np.average(self.thetas, axis=0, weights=self.weights)
+        return mean, np.atleast_2d(np.cov(self.thetas.T, aweights=self.weights))
+
+    def mode(self) -> Floats:
+        """The peak of a Gaussian kernel density, by mean shift from the mean."""
+        mean, covariance = self.moments()
+        spread, size = root(covariance), self.weights.sum() ** 2 / (self.weights**2).sum()
+        white = (self.thetas - mean) @ np.linalg.pinv(spread)
+        # The normal reference bandwidth for a density's gradient.
+        width = _OVERSMOOTHING * (4 / (len(mean) + 4) / size) ** (1 / (len(mean) + 6))
+        peak = np.zeros(len(mean))
+        for _ in range(500):
+            pulls = self.weights * np.exp(-((white - peak) ** 2).sum(axis=1) / (2 * width**2))
+            peak, before = pulls @ white / pulls.sum(), peak
+            if np.abs(peak - before).max() < 1e-4:
+                break
+        return mean + spread @ peak
+
+
+def mode_with_noise(
+    accepted: Accepted, adjust: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The mode, and its Monte Carlo covariance by resampling the accepted parameters."""
+
+    def mode(of: Accepted) -> Floats:
+        checkpoint()
+        return (of.adjusted() if adjust else of).mode()
+
+    size = len(accepted.weights)
+    again = [mode(accepted.take(rng.integers(size, size=size))) for _ in range(_RESAMPLES)]
+    return mode(accepted), np.atleast_2d(np.cov(np.transpose(again)))

@@ -1,0 +1,113 @@
+"""What every estimator returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from autologistic.arrays import Array, Floats
+from autologistic.model.model import Model
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A sentence for the user. A fatal one means that the estimate cannot be trusted."""
+
+    sentence: str
+    fatal: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimate in the user's parameters, fixed ones included.
+
+    Attributes
+    ----------
+    cov_root
+        A matrix L with covariance L Lᵀ. Unlike the covariance, it stays usable when covariates
+        in raw units are all but collinear.
+    draws
+        Bootstrap replicates or posterior draws, one a row.
+    posterior
+        Shape (chains, draws, parameters).
+    """
+
+    params: Floats
+    cov_root: Floats
+    mcse: Floats
+    converged: bool = True
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    llf: float | None = None
+    llf_mcse: float | None = None
+    draws: Floats | None = None
+    posterior: Floats | None = None
+
+    @classmethod
+    def of(
+        cls, model: Model, theta: Floats, covariance: Floats, noise: Floats | None = None
+    ) -> "Estimate":
+        """From an estimator's own coordinates. `noise` is the Monte Carlo covariance."""
+        mcse = np.zeros(len(model.names)) if noise is None else user_errors(model, noise)
+        return cls(model.space.to_user(theta), model.space.transform @ root(covariance), mcse)
+
+    @property
+    def bse(self) -> Floats:
+        return np.linalg.norm(self.cov_root, axis=1)
+
+    def noting(self, findings: Iterable[Finding] = (), **details: Any) -> "Estimate":
+        found = list(findings)
+        return replace(
+            self,
+            converged=self.converged and not any(finding.fatal for finding in found),
+            warnings=tuple(dict.fromkeys([*self.warnings, *(each.sentence for each in found)])),
+            details={**self.details, **details},
+        )
+
+    def to_arrays(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Plain values and arrays, for a saved fit."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        if self.posterior is not None:
+            del values["draws"]
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return {name: value for name, value in values.items() if name not in arrays}, arrays
+
+    @classmethod
+    def from_arrays(cls, meta: Mapping[str, Any], arrays: Mapping[str, Array]) -> "Estimate":
+        values: dict[str, Any] = {**meta, **arrays, "warnings": tuple(meta["warnings"])}
+        if "posterior" in arrays:
+            values["draws"] = np.concatenate(arrays["posterior"])
+        return cls(**values)
+
+
+def root(covariance: Floats) -> Floats:
+    """The symmetric square root; NaN throughout if the covariance is unknown."""
+    if not np.isfinite(covariance).all():
+        return np.full_like(covariance, np.nan)
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def invert(information: Floats) -> Floats:
+    """The covariance; NaN throughout unless the information is positive definite."""
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 1e-9:
+        return np.full_like(information, np.nan)
+    return np.linalg.inv(information)
+
+
+def user_errors(model: Model, covariance: Floats) -> Floats:
+    return np.linalg.norm(model.space.transform @ root(covariance), axis=1)
+
+
+def noise_share(model: Model, covariance: Floats, noise: Floats) -> float:
+    """The largest Monte Carlo error, as a share of its parameter's standard error."""
+    free = model.space.free
+    share = np.max(user_errors(model, noise)[free] / user_errors(model, covariance)[free])
+    return float(share) if np.isfinite(share) else np.inf
+
+
+def describe(model: Model, params: Floats) -> str:
+    return ", ".join(
+        f"{name} = {value:.3g}" for name, value in zip(model.names, params, strict=True)
+    )

@@ -1,0 +1,76 @@
+"""Monte Carlo maximum likelihood (Huffer & Wu §3; Hughes et al. §3.3)."""
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.estimators.approach import locate
+from autologistic.estimators.estimate import Estimate, noise_share
+from autologistic.estimators.options import MonteCarloOptions
+from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.surface import Point
+from autologistic.estimators.survey import Survey, Surveyor
+from autologistic.estimators.verdicts import judge_maps, judge_precision, no_equilibrium, no_root
+from autologistic.model.model import Model
+from autologistic.progress import Progress
+
+_LEAST_EFFICIENCY = 0.4
+_MOST_MOVES = 8
+_MOST_OUTSIDE_SHIFT = 0.01
+_SAMPLING_IN_LIMITS = 4
+
+
+def mcml(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:
+    def fit_from(start: Floats) -> Estimate:
+        return _fit(Surveyor(model, rng, options.limit(model)), start, options)
+
+    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+
+
+def _fit(surveyor: Surveyor, start: Floats, options: MonteCarloOptions) -> Estimate:
+    model, location = surveyor.model, locate(surveyor, start)
+    if location.failure:
+        return location.stranded()
+    survey = location.survey
+    for _ in range(_MOST_MOVES):
+        point, arrived = _refine(survey, options.aim, _SAMPLING_IN_LIMITS * surveyor.limit)
+        if arrived:
+            return _estimate(survey, point, options)
+        survey = surveyor.equilibrium(point.theta)
+        if burn := survey.unsettled:
+            return location.stranded(no_equilibrium(model, burn))
+    return location.stranded(no_root(model, survey))
+
+
+def _refine(survey: Survey, aim: float, most_sweeps: int) -> tuple[Point, bool]:
+    """Grow the sample until its maximiser is precise. False if that lies too far for its weights."""
+    model, theta = survey.model, survey.theta
+    with Progress("Monte Carlo likelihood", unit="round") as progress:
+        while True:
+            point, arrived = survey.surface.maximise(theta, _LEAST_EFFICIENCY)
+            theta = point.theta
+            # Where a small sample is too noisy to tell, more draws are worth more than a move.
+            noisy = point.distance_noise > 0.3 and 2 * survey.sweeps <= most_sweeps
+            moved_outside = model.outside_shift(survey.theta, theta) > _MOST_OUTSIDE_SHIFT
+            if (not arrived or moved_outside) and not noisy:
+                return point, False
+            share = noise_share(model, point.covariance, point.noise) if arrived else np.inf
+            progress.advance(status=f"Monte Carlo error {share:.1%}")
+            factor = min(1.1 * (share / aim) ** 2, 4.0, most_sweeps / survey.sweeps)
+            if share <= aim or factor <= 1.05:
+                return point, arrived and not moved_outside
+            survey.grow(factor)
+
+
+def _estimate(survey: Survey, point: Point, options: MonteCarloOptions) -> Estimate:
+    model, main = survey.model, survey.main
+    assert main.burn is not None
+    findings = [
+        *judge_maps(model, main.sample.weighted_prevalence(point.theta)),
+        *judge_precision(model, point, point.noise, options.precision),
+    ]
+    return Estimate.of(model, point.theta, point.covariance, point.noise).noting(
+        findings,
+        **main.burn.report(),
+        maps=main.sample.rows.prevalence.size,
+        weight_efficiency=point.efficiency,
+    )

@@ -1,0 +1,64 @@
+"""Maximum pseudolikelihood (Besag 1975; Hughes et al. §3.2)."""
+
+import numpy as np
+
+from autologistic.arrays import Mask
+from autologistic.errors import InputError
+from autologistic.estimators.bootstrap import Refitter
+from autologistic.estimators.estimate import Estimate, Finding
+from autologistic.estimators.options import Options
+from autologistic.estimators.pseudo_errors import PseudoOptions, with_errors
+from autologistic.estimators.rivals import MOST_STARTS, rival_finding
+from autologistic.model.existence import PENALISE
+from autologistic.model.model import Model
+from autologistic.model.pseudolikelihood import Peak, Pseudolikelihood, complete_sites
+from autologistic.model.starts import pseudo_peaks
+
+
+def mple(model: Model, options: PseudoOptions, rng: np.random.Generator) -> Estimate:
+    pseudolikelihood, peaks = find_peaks(model, options)
+    best, *rivals = peaks
+    findings = left_out(model, pseudolikelihood.sites)
+    gaps = [(model.space.to_user(rival.theta), best.value - rival.value) for rival in rivals]
+    if gaps:
+        findings.append(rival_finding(model, "pseudolikelihood", *gaps[0], error=0.0))
+    estimate = with_errors(refitter(pseudolikelihood, peaks), [best.theta], options, rng)
+    return estimate.noting(
+        findings,
+        log_pseudolikelihood=best.value + float(best.theta @ model.precision @ best.theta) / 2,
+        sites_used=int(pseudolikelihood.sites.sum()),
+        rival_maxima=[{"params": params.tolist(), "lower_by": gap} for params, gap in gaps],
+    )
+
+
+def refitter(pseudolikelihood: Pseudolikelihood, peaks: list[Peak]) -> Refitter:
+    starts = [peak.theta for peak in peaks[:MOST_STARTS]]
+    return Refitter(pseudolikelihood.model, starts[0], [pseudolikelihood], np.ones(1), starts)
+
+
+def find_peaks(model: Model, options: Options) -> tuple[Pseudolikelihood, list[Peak]]:
+    sites = complete_sites(model)
+    if sites.sum() <= model.space.size:
+        raise InputError(
+            f"Only {sites.sum()} surveyed sites have all their neighbours surveyed, which is too "
+            'few for pseudolikelihood. Use method="mcml", which uses every surveyed site.'
+        )
+    pseudolikelihood, start = Pseudolikelihood(model, sites), options.given_start(model)
+    peaks = pseudo_peaks(pseudolikelihood) if start is None else [pseudolikelihood.maximise(start)]
+    if not peaks[0].found:
+        raise InputError(
+            "The pseudolikelihood has no maximum: covariates and neighbours together predict the "
+            f"response without error (separation) at the {sites.sum():,} sites that it can use, or "
+            f'at a part of them. Use method="mcml", or {PENALISE}.'
+        )
+    return pseudolikelihood, peaks
+
+
+def left_out(model: Model, used: Mask) -> list[Finding]:
+    lost = int(model.modelled.sum() - used.sum())
+    sentence = (
+        f"Pseudolikelihood leaves out the {(~model.surveyed).sum():,} sites that were not surveyed, "
+        f"and {lost:,} surveyed sites next to them; it rests on {used.sum():,}. The likelihood "
+        "methods use every surveyed site."
+    )
+    return [] if model.surveyed.all() else [Finding(sentence, fatal=False)]

@@ -1,0 +1,106 @@
+"""The options that estimators share, and their checks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from autologistic.arrays import Floats
+from autologistic.errors import InputError, unknown
+from autologistic.estimators.priors import recorded
+from autologistic.model.model import Model
+from autologistic.model.parameters import parameter_vector
+from autologistic.model.starts import likelihood_starts
+from autologistic.sampling.burn_in import sweep_limit
+
+_USUAL_PENALTY = 2.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    start: Any = None
+    penalty: bool | float | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("effort", self.effort)
+        if self.penalty is not None and not isinstance(self.penalty, bool):
+            require_positive("penalty", self.penalty)
+
+    @classmethod
+    def parse(cls, method: str, given: Mapping[str, Any]) -> Self:
+        names = [each.name for each in fields(cls)]
+        for name in given:
+            if name not in names:
+                raise unknown(f"{method} option", name, names)
+        return cls(**given)
+
+    @property
+    def penalty_scale(self) -> float | None:
+        if isinstance(self.penalty, bool):
+            return _USUAL_PENALTY if self.penalty else None
+        return self.penalty
+
+    @property
+    def keeps_finite(self) -> bool:
+        """Whether these options give an estimate even where the likelihood has no maximum."""
+        return self.penalty_scale is not None
+
+    def limit(self, model: Model) -> int:
+        return sweep_limit(model.boundary.topology, self.effort)
+
+    def given_start(self, model: Model) -> Floats | None:
+        if self.start is None:
+            return None
+        space = model.space
+        return space.to_internal(parameter_vector(self.start, space.names, space.held))
+
+    def starts(self, model: Model) -> list[Floats]:
+        given = self.given_start(model)
+        return likelihood_starts(model) if given is None else [given]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarloOptions(Options):
+    """`precision` is the largest Monte Carlo error allowed, as a share of a standard error."""
+
+    precision: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("precision", self.precision)
+
+    @property
+    def aim(self) -> float:
+        """Sampling goes on to half of what is allowed, while the budget lasts."""
+        return self.precision / 2
+
+
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as JSON values that mean the same. Where the work ran is not one of them."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.Series) and not pd.api.types.is_integer_dtype(value.index):
+            value = value.to_dict()
+        if isinstance(value, Mapping):
+            return {name: plain(each) for name, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        if hasattr(value, "dist"):
+            return plain(recorded(value))
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    return plain({name: value for name, value in options.items() if name != "client"})
+
+
+def require_positive(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive number; got {value!r}.")
+
+
+def require_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")

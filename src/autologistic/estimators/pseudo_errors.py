@@ -1,0 +1,79 @@
+"""Standard errors and checks for the estimators that rest on conditional probabilities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.estimators.bootstrap import Refitter, bootstrap
+from autologistic.estimators.estimate import Estimate, Finding, invert
+from autologistic.estimators.options import Options, require_count
+from autologistic.estimators.sample import collect
+from autologistic.estimators.verdicts import judge_maps
+from autologistic.model.model import Model
+from autologistic.sampling.burn_in import burn_in
+from autologistic.sampling.draw import unsettled_warning
+
+_FALLBACK_REPLICATES = 512
+
+
+@dataclass(frozen=True, kw_only=True)
+class PseudoOptions(Options):
+    """`check` simulates from the fit, to see whether its maps resemble the observed one."""
+
+    bootstrap: int = 0
+    check: bool = True
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.bootstrap:
+            require_count("bootstrap", self.bootstrap, least=10)
+
+
+def with_errors(
+    refitter: Refitter, peaks: list[Floats], options: PseudoOptions, rng: np.random.Generator
+) -> Estimate:
+    """The refitter's own estimate. `peaks` are those of its parts."""
+    model, theta, limit = refitter.model, refitter.theta, options.limit(refitter.model)
+    covariance = sandwich(refitter, peaks)
+    if options.bootstrap or not np.isfinite(invert(covariance * 1e9)).all():
+        size = options.bootstrap or _FALLBACK_REPLICATES
+        estimate = bootstrap(refitter, size, rng, limit, options.client).estimate(model, theta)
+    else:
+        estimate = Estimate.of(model, theta, covariance).noting(errors="sandwich")
+    return estimate.noting(_check_maps(model, theta, limit) if options.check else ())
+
+
+def sandwich(refitter: Refitter, peaks: list[Floats]) -> Floats:
+    """Godambe's covariance, without simulation.
+
+    A site's score has mean zero given the rest of the map, so it is uncorrelated with the score
+    of any site but its neighbours. The score's variance is then a sum over sites and links.
+    """
+    model = refitter.model
+    influence = np.zeros((model.n_sites, len(refitter.theta)))
+    from_penalty = np.zeros_like(model.precision)
+    for part, share, peak in zip(refitter.parts, refitter.shares, peaks, strict=True):
+        inverse = invert(part.information(peak))
+        influence += share * part.site_scores(peak) @ inverse
+        from_penalty += share**2 * inverse @ model.precision @ inverse
+    linked = model.boundary.topology.matrix(np.ones(len(model.boundary.link_weights)))
+    return influence.T @ (influence + linked @ influence) + from_penalty
+
+
+def _check_maps(model: Model, theta: Floats, limit: int) -> list[Finding]:
+    # A fixed stream: the verdict on a deterministic estimate must not depend on the user's seed.
+    rng = np.random.default_rng(0)
+    _, family = max(model.law(theta).components(), key=lambda component: component[0])
+    burn = burn_in(family.field(theta), rng, limit // 4)
+    if not burn.settled:
+        sentence = (
+            f"{unsettled_warning(burn)} The observed map is {model.prevalence:.1%} present. "
+            "The estimate describes how a site follows its neighbours, but its model is "
+            "degenerate or close to it, and gives no usable map."
+        )
+        return [Finding(sentence)]
+    simulated = collect(family, theta, model.modelled, burn.chains, 8, burn.spacing).prevalence
+    return judge_maps(model, simulated)

@@ -1,0 +1,63 @@
+"""The estimators by name, and the checks that come before any of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from autologistic.errors import unknown
+from autologistic.estimators.adaptive import AdaptiveOptions, adaptive
+from autologistic.estimators.amle import AmleOptions, amle
+from autologistic.estimators.bayes import BayesOptions, bayes
+from autologistic.estimators.coding import coding
+from autologistic.estimators.estimate import Estimate, Finding
+from autologistic.estimators.exact import exact
+from autologistic.estimators.mcml import mcml
+from autologistic.estimators.mple import mple
+from autologistic.estimators.options import MonteCarloOptions, Options
+from autologistic.estimators.pseudo_errors import PseudoOptions
+from autologistic.estimators.sa import sa
+from autologistic.model import existence
+from autologistic.model.model import Model
+
+
+@dataclass(frozen=True)
+class Estimator:
+    title: str
+    function: Callable[[Model, Any, np.random.Generator], Estimate]
+    options: type[Options]
+    maximises_likelihood: bool = True
+
+
+ESTIMATORS = {
+    "mcml": Estimator("Monte Carlo maximum likelihood", mcml, MonteCarloOptions),
+    "mple": Estimator("maximum pseudolikelihood", mple, PseudoOptions, False),
+    "coding": Estimator("coding", coding, PseudoOptions, False),
+    "adaptive": Estimator("adaptive Monte Carlo maximum likelihood", adaptive, AdaptiveOptions),
+    "sa": Estimator("stochastic approximation", sa, MonteCarloOptions),
+    "exact": Estimator("exact maximum likelihood", exact, Options),
+    "bayes": Estimator("posterior mean", bayes, BayesOptions, False),
+    "amle": Estimator("approximate maximum likelihood", amle, AmleOptions),
+}
+
+
+def estimate(
+    model: Model, method: str, given: Mapping[str, Any], rng: np.random.Generator
+) -> Estimate:
+    if not isinstance(method, str) or method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
+    estimator = ESTIMATORS[method]
+    options = estimator.options.parse(method, given)
+    existence.check_informative(model)
+    if not options.keeps_finite:
+        existence.check_separation(model)
+        existence.check_interior(model)
+    result = estimator.function(model.penalised(options.penalty_scale), options, rng)
+    if result.converged and not np.isfinite(result.bse).all():
+        result = result.noting([Finding("The standard errors could not be computed.")])
+    if options.penalty_scale is not None:
+        result = result.noting(penalty=options.penalty_scale)
+    if model.boundary.shared:
+        result = result.noting(outside_present=model.plain_law(result.params).outside)
+    return result

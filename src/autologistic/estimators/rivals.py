@@ -1,0 +1,75 @@
+"""Likelihoods with several maxima: fit from each start, and keep the highest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.estimators.estimate import Estimate, Finding, describe
+from autologistic.estimators.loglik import log_likelihood
+from autologistic.model.model import Model
+
+MOST_STARTS = 3
+# A rival this close in log-likelihood lies in or near the 95% confidence region.
+CLOSE_RIVAL = 3.0
+
+
+def best_of(
+    model: Model,
+    starts: Sequence[Floats],
+    fit_from: Callable[[Floats], Estimate],
+    rng: np.random.Generator,
+    limit: int,
+) -> Estimate:
+    found = sorted((fit_from(start) for start in starts), key=lambda each: not each.converged)
+    distinct: list[Estimate] = []
+    for estimate in found:
+        if not any(_same_maximum(model, estimate, other) for other in distinct):
+            distinct.append(estimate)
+    if len(distinct) == 1 or not distinct[0].converged:
+        return distinct[0]
+    scored = [_with_likelihood(model, estimate, rng, limit) for estimate in distinct]
+    best, *others = sorted(scored, key=lambda estimate: -_height(model, estimate))
+    gaps = [_height(model, best) - _height(model, other) for other in others]
+    error = float(np.hypot(best.llf_mcse or 0.0, others[0].llf_mcse or 0.0))
+    findings = [rival_finding(model, "likelihood", others[0].params, gaps[0], error)]
+    rivals = [
+        {"params": other.params.tolist(), "lower_by": gap, "converged": other.converged}
+        for other, gap in zip(others, gaps, strict=True)
+    ]
+    return best.noting(findings, rival_maxima=rivals)
+
+
+def rival_finding(model: Model, what: str, params: Floats, gap: float, error: float) -> Finding:
+    sentence = (
+        f"The {what} has more than one maximum. The highest found is reported; the next, at "
+        f"{describe(model, params)}, is lower by {gap:.2f} on the log scale."
+    )
+    if gap < 3 * error:
+        return Finding(
+            f"{sentence} That is within Monte Carlo error, so either may be the highest."
+        )
+    if gap < CLOSE_RIVAL:
+        sentence += " The data hardly tell them apart, which the standard errors do not show."
+    return Finding(sentence, fatal=False)
+
+
+def _same_maximum(model: Model, estimate: Estimate, other: Estimate) -> bool:
+    free = model.space.free
+    return bool(np.all(np.abs(estimate.params - other.params)[free] < 0.5 * other.bse[free]))
+
+
+def _with_likelihood(
+    model: Model, estimate: Estimate, rng: np.random.Generator, limit: int
+) -> Estimate:
+    if estimate.llf is not None:
+        return estimate
+    found = log_likelihood(model.plain_terms(estimate.params), estimate.params, rng, limit)
+    return replace(estimate, llf=found.value, llf_mcse=found.error)
+
+
+def _height(model: Model, estimate: Estimate) -> float:
+    assert estimate.llf is not None
+    theta = model.space.to_internal(estimate.params)
+    return estimate.llf - float(theta @ model.precision @ theta) / 2

@@ -1,0 +1,169 @@
+"""The log-likelihood and its derivatives, from exact sums or from weighted samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from autologistic.arrays import Floats
+from autologistic.estimators.estimate import invert
+from autologistic.model.family import Family
+from autologistic.model.model import Model, Term
+from autologistic.sampling import exact
+
+# Steps are worked out as if each parameter had a normal prior of this precision, so they exist.
+_STEP_RIDGE = 0.01
+_LEAST_INFORMATION_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Local:
+    """log Z of one term (up to a constant), and the moments of the exponent's derivatives.
+
+    `noise` is the Monte Carlo covariance of `mean`, and `efficiency` the share of the sample that
+    its weights leave effective.
+    """
+
+    value: float
+    mean: Floats
+    covariance: Floats | float
+    curvature: Floats | float
+    noise: Floats | float = 0.0
+    efficiency: float = 1.0
+
+
+class Source(Protocol):
+    def at(self, theta: Floats) -> Local: ...
+
+
+@dataclass(frozen=True)
+class ExactSource:
+    family: Family
+
+    def at(self, theta: Floats) -> Local:
+        field = self.family.field(theta)
+        found = exact.moments(field, self.family.statistics(theta))
+        curvature: Floats | float = 0.0
+        if not self.family.variant.is_linear:
+            curvature = self.family.curvature(theta, exact.marginals(field))
+        return Local(found.log_constant, found.mean, found.covariance, curvature)
+
+
+@dataclass(frozen=True)
+class ObservedSource:
+    """A term in which every site is held."""
+
+    family: Family
+
+    def at(self, theta: Floats) -> Local:
+        y = np.asarray(self.family.clamp, dtype=float)
+        value, mean = self.family.field(theta).exponent(y), self.family.statistics(theta).of_map(y)
+        return Local(value, mean, 0.0, self.family.curvature(theta, y))
+
+
+@dataclass(frozen=True)
+class Point:
+    """The penalised log-likelihood at `theta`.
+
+    `information` is minus its Hessian, `fisher` leaves out the exponent's own curvature, and
+    `complete` is what `fisher` would be had every site been surveyed.
+    """
+
+    theta: Floats
+    value: float
+    gradient: Floats
+    information: Floats
+    fisher: Floats
+    complete: Floats
+    gradient_noise: Floats
+    efficiency: float
+
+    @cached_property
+    def metric(self) -> Floats:
+        """A positive definite stand-in for the information."""
+        complete = self.complete + _STEP_RIDGE * np.eye(len(self.theta))
+        shares, vectors = linalg.eigh(self.information, complete)
+        if shares.min() < _LEAST_INFORMATION_SHARE:
+            shares, vectors = linalg.eigh(self.fisher, complete)
+        basis = complete @ vectors
+        return basis * np.maximum(np.abs(shares), _LEAST_INFORMATION_SHARE) @ basis.T
+
+    @property
+    def step(self) -> Floats:
+        return np.linalg.solve(self.metric, self.gradient)
+
+    @property
+    def distance(self) -> float:
+        """How many standard errors away the maximum seems to be."""
+        return float(np.sqrt(self.gradient @ self.step))
+
+    @property
+    def distance_noise(self) -> float:
+        """The distance that Monte Carlo error alone would give."""
+        return float(np.sqrt(np.trace(np.linalg.solve(self.metric, self.gradient_noise))))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return invert(self.information)
+
+    @property
+    def noise(self) -> Floats:
+        """The Monte Carlo covariance of the maximiser (Geyer 1994)."""
+        return self.covariance @ self.gradient_noise @ self.covariance
+
+
+@dataclass(frozen=True)
+class Surface:
+    model: Model
+    terms: Sequence[Term]
+    sources: Sequence[Source]
+
+    def at(self, theta: Floats) -> Point:
+        precision = self.model.precision
+        value, gradient = -theta @ precision @ theta / 2, -precision @ theta
+        fisher, complete, curvature, noise = precision, precision, 0 * precision, 0 * precision
+        efficiency = 1.0
+        for term, source in zip(self.terms, self.sources, strict=True):
+            local, weight = source.at(theta), term.weight
+            value, gradient = value + weight * local.value, gradient + weight * local.mean
+            fisher = fisher - weight * local.covariance
+            complete = complete - min(weight, 0.0) * local.covariance
+            curvature = curvature + weight * local.curvature
+            noise = noise + weight**2 * local.noise
+            efficiency = min(efficiency, local.efficiency)
+        information = fisher - curvature
+        return Point(
+            theta, float(value), gradient, information, fisher, complete, noise, efficiency
+        )
+
+    def maximise(self, theta: Floats, least_efficiency: float = 0.0) -> tuple[Point, bool]:
+        """Newton's method, as far as the weights can be trusted. Says whether it arrived."""
+        point = self.at(theta)
+        for _ in range(100):
+            concave = np.isfinite(point.covariance).all()
+            step = point.covariance @ point.gradient if concave else point.step
+            if concave and step @ point.gradient < 1e-11 and np.abs(step).max() < 1e-3:
+                return point, True
+            step, refused = capped(step, point.theta), False
+            for _ in range(20):
+                trial = self.at(point.theta + step)
+                refused |= trial.efficiency < least_efficiency
+                gained = trial.value >= point.value - 1e-12 * (1 + abs(point.value))
+                if gained and trial.efficiency >= least_efficiency:
+                    break
+                step = step / 2
+            else:
+                break
+            point = trial
+            if refused and point.efficiency < 1.5 * least_efficiency:
+                break
+        return point, False
+
+
+def capped(step: Floats, theta: Floats) -> Floats:
+    """No longer than moves the logits by about one, however flat the likelihood looks."""
+    longest = 1 + np.linalg.norm(theta) / 4
+    return step * min(1.0, float(longest / (np.linalg.norm(step) + 1e-300)))

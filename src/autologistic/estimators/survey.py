@@ -1,0 +1,143 @@
+"""Chains and their samples for every term of the likelihood, at one value of the parameters."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from autologistic.arrays import Array, Floats
+from autologistic.estimators.sample import Sample, collect
+from autologistic.estimators.surface import ObservedSource, Source, Surface
+from autologistic.model.model import Model, Term
+from autologistic.sampling import bits
+from autologistic.sampling.burn_in import BLOCKS, Bracket, BurnIn, from_bracket, until_agreement
+from autologistic.sampling.chains import Chains
+
+FIRST_DRAWS = 8
+_MOST_DRAWS = 2**10
+_MOST_WORDS = 2**25
+
+
+@dataclass
+class Run:
+    chains: Chains
+    spacing: int
+    sample: Sample
+    burn: BurnIn | None = None
+
+
+@dataclass
+class Survey:
+    """`runs` has an entry for each term that needs sampling, by its position."""
+
+    model: Model
+    theta: Floats
+    terms: list[Term]
+    runs: dict[int, Run] = field(default_factory=dict)
+    draws: int = FIRST_DRAWS
+
+    def begin(
+        self, position: int, chains: Chains, spacing: int, burn: BurnIn | None = None
+    ) -> None:
+        family = self.terms[position].family
+        rows = collect(family, self.theta, self.model.modelled, chains, self.draws, spacing)
+        self.runs[position] = Run(chains, spacing, Sample(family, self.theta, rows), burn)
+
+    @property
+    def surface(self) -> Surface:
+        sources: list[Source] = [
+            self.runs[position].sample if position in self.runs else ObservedSource(term.family)
+            for position, term in enumerate(self.terms)
+        ]
+        return Surface(self.model, self.terms, sources)
+
+    @property
+    def main(self) -> Run:
+        """The run of the model itself, with nothing held at the data."""
+        return self.runs[min(self.runs, key=lambda position: self.terms[position].weight)]
+
+    @property
+    def unsettled(self) -> BurnIn | None:
+        burns = (run.burn for run in self.runs.values())
+        return next((burn for burn in burns if burn and not burn.settled), None)
+
+    @property
+    def sweeps(self) -> int:
+        """The length of the sampled part of the longest chain."""
+        return self.draws * max(run.spacing for run in self.runs.values())
+
+    def grow(self, factor: float) -> None:
+        """Run the chains on, to so many times their length. A full store is thinned."""
+        most = _MOST_DRAWS
+        if not self.model.is_linear:
+            most = int(np.clip(_MOST_WORDS // (BLOCKS * self.model.n_sites), 16, _MOST_DRAWS))
+        while self.draws * factor > most and self.draws > 1:
+            self.draws -= self.draws // 2
+            for run in self.runs.values():
+                rows = run.sample.rows
+                blocks = (np.flatnonzero(rows.chain[:, 0] == b * bits.LANES) for b in range(BLOCKS))
+                kept = rows.take(np.concatenate([block[::2] for block in blocks]))
+                run.sample = Sample(run.sample.family, self.theta, kept)
+                run.spacing *= 2
+        more = max(1, int(np.ceil(self.draws * (factor - 1))))
+        for run in self.runs.values():
+            family = run.sample.family
+            rows = collect(family, self.theta, self.model.modelled, run.chains, more, run.spacing)
+            run.sample = Sample(family, self.theta, run.sample.rows + rows)
+        self.draws += more
+
+
+class Surveyor:
+    """Makes surveys of one model, and keeps count of the sweeps spent."""
+
+    def __init__(self, model: Model, rng: np.random.Generator, limit: int) -> None:
+        self.model, self.rng, self.limit = model, rng, limit
+        self.needs_clusters = False
+        self.spent = 0
+        guesses = rng.random(model.n_sites) < model.prevalence
+        self.observed: Array = bits.repeat(np.where(model.surveyed, model.y, guesses), BLOCKS)
+
+    def _empty(self, theta: Floats) -> tuple[Survey, list[tuple[int, Term]]]:
+        terms = self.model.terms(theta)
+        sampled = [(at, term) for at, term in enumerate(terms) if not term.is_observed]
+        return Survey(self.model, theta, terms), sampled
+
+    def short_run(self, theta: Floats, sweeps: int) -> Survey:
+        """Chains that begin at the observed map, and need not have forgotten it."""
+        survey, sampled = self._empty(theta)
+        for position, term in sampled:
+            chains = Chains(self.observed, self.rng)
+            chains.advance(term.family.field(theta), sweeps // 2)
+            survey.begin(position, chains, max(1, sweeps // (2 * FIRST_DRAWS)))
+            if term.weight > 0:
+                self.observed = chains.state
+        return survey
+
+    def bracketed(self, theta: Floats, limit: int) -> Survey | None:
+        """Chains that have provably forgotten their start, if that takes at most `limit` sweeps."""
+        survey, sampled = self._empty(theta)
+        for position, term in reversed(sampled):
+            bracket = Bracket(term.family.field(theta), self.rng)
+            closed = bracket.close(limit)
+            self.spent += bracket.sweeps
+            if not closed:
+                return None
+            burn = from_bracket(bracket)
+            survey.begin(position, burn.chains, burn.spacing, burn)
+        return survey
+
+    def equilibrium(self, theta: Floats) -> Survey:
+        """Chains from both extremes, settled if the budget allows: see `Survey.unsettled`."""
+        if not self.needs_clusters and (bracketed := self.bracketed(theta, self.bracket_limit)):
+            return bracketed
+        self.needs_clusters = True
+        survey, sampled = self._empty(theta)
+        for position, term in sampled:
+            field = term.family.field(theta)
+            burn = until_agreement(field, self.rng, self.limit, also_from=self.observed)
+            self.spent += burn.sweeps
+            survey.begin(position, burn.chains, burn.spacing if burn.settled else 1, burn)
+        return survey
+
+    @property
+    def bracket_limit(self) -> int:
+        return max(self.limit // 4, min(self.limit, 512))

@@ -1,0 +1,103 @@
+"""Whether a fitted model can be trusted, in plain sentences."""
+
+import numpy as np
+
+from autologistic.arrays import Floats
+from autologistic.estimators.estimate import Finding, noise_share
+from autologistic.estimators.surface import Point
+from autologistic.estimators.survey import Survey
+from autologistic.model.model import Model
+from autologistic.sampling.burn_in import BurnIn
+from autologistic.sampling.draw import unsettled_warning
+
+REMEDIES = (
+    "What may help: covariates that explain more of the range, a smooth spatial trend, coarser "
+    "cells, or another variant."
+)
+# Of a normal distribution, a fifth lies this near its mean.
+_NEAR_IN_DEVIATIONS = 0.25
+_LEAST_SHARE_NEAR = 0.02
+_NOTABLE_MISMATCH, _ABSURD_MISMATCH = 0.05, 0.25
+
+
+def no_equilibrium(model: Model, burn: BurnIn) -> Finding:
+    return Finding(
+        f"{unsettled_warning(burn)} The observed map is {model.prevalence:.1%} present. The "
+        "dependence is so strong that the model is degenerate or close to it, and its likelihood "
+        f"cannot be evaluated. {REMEDIES} A larger effort= runs the chains for longer."
+    )
+
+
+def no_root(model: Model, survey: Survey) -> Finding:
+    simulated = survey.main.sample.rows.prevalence
+    low, high = np.quantile(simulated, [0.025, 0.975])
+    return Finding(
+        "No parameters were found at which the model reproduces the observed map's statistics. "
+        f"Near the best ones, its maps are {low:.1%} to {high:.1%} present against "
+        f"{model.prevalence:.1%} observed, and small changes tip it from one extreme to another: "
+        f"the model is degenerate. {REMEDIES}"
+    )
+
+
+def judge_maps(model: Model, simulated: Floats) -> list[Finding]:
+    """Compare the observed prevalence with that of maps from the fitted model."""
+    simulated, observed = simulated.ravel(), model.prevalence
+    mean, spread = simulated.mean(), simulated.std()
+    window = max(_NEAR_IN_DEVIATIONS * spread, 1.5 / model.modelled.sum())
+    below, above = (
+        simulated[simulated < observed - window],
+        simulated[simulated > observed + window],
+    )
+    near = 1 - (len(below) + len(above)) / len(simulated)
+    between = len(below) and len(above) and np.median(above) - np.median(below) > 0.2
+    if between and near < _LEAST_SHARE_NEAR:
+        return [
+            Finding(
+                f"The fitted model is degenerate: its maps are either about {np.median(below):.0%} "
+                f"or about {np.median(above):.0%} present, and only {near:.1%} of them come near "
+                f"the observed {observed:.1%}. {REMEDIES}"
+            )
+        ]
+    if abs(mean - observed) > max(_NOTABLE_MISMATCH, 3 * spread):
+        sentence = (
+            f"Maps simulated from this fit are {mean:.1%} present on average, but the observed map "
+            f"is {observed:.1%} present, so its probabilities are off. Maximum likelihood with an "
+            "intercept, in the traditional or symmetric variant, matches the prevalence."
+        )
+        return [Finding(sentence, fatal=bool(abs(mean - observed) > _ABSURD_MISMATCH))]
+    return _rare_phase(simulated)
+
+
+def _rare_phase(simulated: Floats) -> list[Finding]:
+    """A few maps of quite another kind, which outweigh the rest in the information."""
+    low, middle, high = np.quantile(simulated, [0.25, 0.5, 0.75])
+    offsets = simulated - middle
+    far = np.abs(offsets) > max(0.2, 6 * (high - low))
+    if (offsets[far] ** 2).sum() <= (offsets**2).sum() / 2:
+        return []
+    return [
+        Finding(
+            f"The fitted model is on the brink of degeneracy: most of its maps are about "
+            f"{middle:.0%} present, but {far.mean():.1%} jump to about "
+            f"{np.median(simulated[far]):.0%}, and those decide the standard errors. {REMEDIES}"
+        )
+    ]
+
+
+def judge_precision(model: Model, point: Point, noise: Floats, allowed: float) -> list[Finding]:
+    if not np.isfinite(point.covariance).all():
+        return [
+            Finding(
+                "The likelihood is flat, or has no maximum, in some direction, so there are no "
+                "standard errors. Simplify the formula, or fit with penalty=True."
+            )
+        ]
+    share = noise_share(model, point.covariance, noise)
+    if share <= allowed:
+        return []
+    return [
+        Finding(
+            f"The Monte Carlo error is still {share:.1%} of a standard error, above the "
+            f"{allowed:.1%} allowed, and the sampling budget is spent. Raise effort=."
+        )
+    ]

@@ -1,0 +1,46 @@
+"""The variants: logit P(y_i = 1 | rest) = x_i·β + η Σ_{j~i} (y_j − m_j), each with its own m."""
+
+from dataclasses import dataclass
+
+from scipy.special import expit
+
+from autologistic.arrays import Floats
+from autologistic.errors import unknown
+
+
+@dataclass(frozen=True)
+class Variant:
+    """m = constant + slope × expit(x·β)."""
+
+    name: str
+    constant: float
+    slope: float
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the exponent is linear in the parameters, which leaves a single maximum."""
+        return self.slope == 0
+
+    def centre(self, predictor: Floats) -> Floats:
+        return self.constant + self.slope * expit(predictor)
+
+    def centre_derivatives(self, predictor: Floats) -> tuple[Floats, Floats]:
+        chance = expit(predictor)
+        first = self.slope * chance * (1 - chance)
+        return first, first * (1 - 2 * chance)
+
+
+VARIANTS = {
+    variant.name: variant
+    for variant in (
+        Variant("traditional", constant=0.0, slope=0.0),
+        Variant("centered", constant=0.0, slope=1.0),
+        Variant("symmetric", constant=0.5, slope=0.0),
+    )
+}
+
+
+def variant_named(name: str) -> Variant:
+    if not isinstance(name, str) or name not in VARIANTS:
+        raise unknown("variant", name, VARIANTS)
+    return VARIANTS[name]
