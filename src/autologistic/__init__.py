@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from autologistic.api.comparison import compare
     from autologistic.api.fit import Fit
     from autologistic.api.model import Autologistic
+    from autologistic.api.projection import Projection
+    from autologistic.api.scenario import Scenario
+    from autologistic.api.storage import load
     from autologistic.gis import StudyArea, read
     from autologistic.neighborhood import Neighborhood
 
@@ -18,6 +21,9 @@ _HOMES: dict[str, str] = {
     "Autologistic": "api.model",
     "Fit": "api.fit",
     "compare": "api.comparison",
+    "Projection": "api.projection",
+    "Scenario": "api.scenario",
+    "load": "api.storage",
     "Neighborhood": "neighborhood",
     "StudyArea": "gis",
     "read": "gis",
@@ -29,9 +35,12 @@ __all__ = [
     "Fit",
     "InputError",
     "Neighborhood",
+    "Projection",
+    "Scenario",
     "StudyArea",
     "__version__",
     "compare",
+    "load",
     "read",
 ]
 

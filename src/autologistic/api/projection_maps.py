@@ -1,0 +1,104 @@
+"""The maps and ranges of a projection, for one scenario or the mean of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from autologistic.analysis.prediction import Marginals, marginals_under_draws
+from autologistic.analysis.range_change import RangeMeter, jackknife_error
+from autologistic.api.projection_inputs import Future
+from autologistic.arrays import Array, Floats
+from autologistic.model.family import Family
+from autologistic.sampling.bits import LANES
+
+if TYPE_CHECKING:
+    from autologistic.api.fit import Fit
+
+#: A smaller change in probability counts as none when the members of an ensemble vote.
+NO_CHANGE = 0.01
+_MOST_VALUES_HELD = 10**8
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One scenario's map, and its range: as estimated, jackknifed, and under parameter draws."""
+
+    future: Future
+    marginals: Marginals
+    estimate: Floats
+    replicates: Floats
+    draws: Floats | None
+
+    @classmethod
+    def of(
+        cls,
+        future: Future,
+        today: Marginals,
+        then: Marginals,
+        meter: RangeMeter,
+        draws: Floats | None,
+    ) -> "Outcome":
+        estimate = meter.measure(today.probability[None], then.probability[None])[0]
+        return cls(future, then, estimate, meter.replicates(today.batches, then.batches), draws)
+
+
+def ranges_under_draws(
+    fit: "Fit", families: Sequence[Family], meter: RangeMeter, rng: np.random.Generator
+) -> tuple[list[Floats], list[str]]:
+    """For each family but the first, which is the baseline, a row of quantities for each draw."""
+    sites = fit.model.n_sites
+    draws = fit.parameter_draws(512 if sites <= 1000 else 256 if sites <= 200_000 else 128, rng)
+    step = LANES * max(1, _MOST_VALUES_HELD // (LANES * sites * len(families)))
+    parts, warnings = [], []
+    for start in range(0, len(draws), step):
+        maps, told = marginals_under_draws(families, draws[start : start + step], rng)
+        parts.append([meter.measure(maps[0], projected) for projected in maps[1:]])
+        warnings += told
+    return [np.vstack(rows) for rows in zip(*parts, strict=True)], warnings[:1]
+
+
+def site_table(today: Marginals, outcomes: Sequence[Outcome]) -> dict[str, Array]:
+    maps = np.array([outcome.marginals.probability for outcome in outcomes])
+    changes = maps - today.probability
+    paired = sum(outcome.marginals.batches - today.batches for outcome in outcomes) / len(maps)
+    bounds = np.mean([outcome.marginals.burn_in_bound for outcome in outcomes], axis=0)
+    mess = np.array([outcome.future.mess for outcome in outcomes])
+    names = np.array([outcome.future.most_novel for outcome in outcomes])
+    columns = {
+        "baseline": today.probability,
+        "projected": maps.mean(axis=0),
+        "change": changes.mean(axis=0),
+        "no_dispersal": np.minimum(maps, today.probability).mean(axis=0),
+        "change_mcse": Marginals.of(np.asarray(paired), bounds).mcse,
+        "burn_in_bound": today.burn_in_bound + bounds,
+        "mess": mess.min(axis=0),
+        "mess_covariate": names[mess.argmin(axis=0), np.arange(maps.shape[1])],
+    }
+    if len(maps) > 1:
+        columns["spread"] = maps.std(axis=0, ddof=1)
+        columns["agreement"] = (_vote(changes) == _vote(columns["change"])).mean(axis=0)
+    return columns
+
+
+def range_table(
+    outcomes: Sequence[Outcome], meter: RangeMeter, level: float | None
+) -> pd.DataFrame:
+    """An ensemble's estimate is its members' mean; its interval pools all their draws."""
+    estimates = np.array([outcome.estimate for outcome in outcomes])
+    replicates = np.mean([outcome.replicates for outcome in outcomes], axis=0)
+    draws = [outcome.draws for outcome in outcomes if outcome.draws is not None]
+    lower = upper = np.full(estimates.shape[1], np.nan)
+    if level is not None and draws:
+        lower, upper = np.quantile(np.vstack(draws), [(1 - level) / 2, (1 + level) / 2], axis=0)
+    columns = {"estimate": estimates.mean(axis=0), "mcse": jackknife_error(replicates)}
+    columns |= {"lower": lower, "upper": upper}
+    if len(outcomes) > 1:
+        columns["spread"] = (estimates - estimates[0]).std(axis=0, ddof=1)
+    return pd.DataFrame(columns, index=list(meter.units)).assign(unit=list(meter.units.values()))
+
+
+def _vote(changes: Array) -> Array:
+    return np.sign(changes) * (np.abs(changes) >= NO_CHANGE)

@@ -1,0 +1,127 @@
+"""Saved fits: the data, the model and the estimate, in a versioned file that runs no code."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autologistic.api import archive
+from autologistic.api.fit import Fit
+from autologistic.api.inputs import Inputs
+from autologistic.api.model import Autologistic
+from autologistic.arrays import Array
+from autologistic.errors import InputError, listing, warn
+from autologistic.estimators.estimate import Estimate
+from autologistic.gis import StudyArea
+from autologistic.gis.output.atomic import PathLike
+from autologistic.model.formula import Design, build_design
+from autologistic.text import existing_file
+
+FORMAT, FORMAT_VERSION = "autologistic fit", 1
+#: The saved fit in a folder of results.
+FILE_NAME = "fit.alfit"
+_MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
+_SETTINGS = ("variant", "boundary", "outside", "fixed")
+
+
+def save(fit: Fit, path: PathLike) -> Path:
+    """Write `fit` with its study area. The usual ending is ``.alfit``."""
+    model, given = fit.model, fit.model._inputs
+    area, area_arrays = model.input_area.to_arrays()
+    estimate, estimate_arrays = fit.estimate.to_arrays()
+    python_terms = _python_values(model)
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "formula": model.formula,
+        "python_terms": list(python_terms),
+        "response": given.response,
+        "names": given.names,
+        "notes": given.notes,
+        "settings": {name: model.settings[name] for name in _SETTINGS},
+        "fit": {"method": fit.method, "seed": fit.seed, "options": fit.options},
+        "estimate": estimate,
+        "area": area,
+    }
+    arrays = {
+        **archive.prefixed("area", area_arrays),
+        **archive.prefixed("estimate", estimate_arrays),
+        **{f"model/{name}": getattr(given, name) for name in _MODEL_ARRAYS},
+        **{f"terms/{number}": values for number, values in enumerate(python_terms.values())},
+    }
+    archive.write_archive(path, document, arrays, model.input_area.sources)
+    if python_terms:
+        warn(
+            [
+                f"{listing(python_terms)} runs Python, which loading does not do, so its values "
+                "were saved with the fit. To change its columns in a scenario, load the file with "
+                "al.load(path, trusted=True)."
+            ]
+        )
+    return Path(path).expanduser()
+
+
+def load(path: PathLike, *, trusted: bool = False) -> Fit:
+    """Read a fit that `Fit.save` or the command line wrote. It needs none of the original files.
+
+    Parameters
+    ----------
+    path
+        The saved fit, or a folder of results that holds one.
+    trusted
+        Run the formula's terms as Python where they go beyond the listed functions. Otherwise such
+        terms keep their saved values, and nothing in the file is run.
+    """
+    file = saved_file(path)
+    document, arrays = archive.read_archive(file, FORMAT, FORMAT_VERSION)
+    with archive.damage_explained(file, FORMAT):
+        model = Autologistic.__new__(Autologistic)
+        model._build(_inputs(document, arrays, trusted), **document["settings"])
+        estimate = Estimate.from_arrays(document["estimate"], archive.within("estimate", arrays))
+        if not estimate.params.shape == estimate.bse.shape == (len(model.param_names),):
+            raise ValueError("its estimate does not match its model")
+        return Fit(model, estimate, **document["fit"])
+
+
+def saved_file(path: PathLike) -> Path:
+    found = existing_file(path)
+    return existing_file(found / FILE_NAME) if found.is_dir() else found
+
+
+def _python_values(model: Autologistic) -> dict[str, Array]:
+    if model.design is None:
+        return {}
+    factors = [model.design.factors[text] for text in model.design.python_terms]
+    values = {factor.text: factor.raw_values(model.area.frame) for factor in factors}
+    return {text: v if v.dtype.kind in "biuf" else v.astype(str) for text, v in values.items()}
+
+
+def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: bool) -> Inputs:
+    whole = StudyArea.from_arrays(document["area"], archive.within("area", arrays))
+    kept, y, matrix, offset = (arrays[f"model/{name}"] for name in _MODEL_ARRAYS)
+    area = whole if kept.all() else whole.subset(kept)
+    names = tuple(document["names"])
+    if matrix.shape != (area.n_sites, len(names)) or not y.shape == offset.shape == (area.n_sites,):
+        raise ValueError("its model does not match its study area")
+    design = None
+    if document["formula"] is not None:
+        stored = {text: arrays[f"terms/{i}"] for i, text in enumerate(document["python_terms"])}
+        design = build_design(
+            document["formula"], area.frame, trusted=trusted, stored=None if trusted else stored
+        )
+        _check_design(design, matrix, offset)
+    parts = document["response"], y, matrix, offset, names, design, tuple(document["notes"])
+    return Inputs(whole, area, kept, *parts)
+
+
+def _check_design(design: Design, saved: Array, offset: Array) -> None:
+    """Scenarios go through the formula, so it must still mean what it meant at the fit."""
+    then, now = np.column_stack([saved, offset]), np.column_stack([design.matrix, design.offset])
+    same = then.shape == now.shape and np.all(np.abs(now - then) <= 1e-8 * np.abs(then).max(axis=0))
+    if not same:
+        raise InputError(
+            f"The formula '{design.formula}' no longer gives the values that were fitted. If it "
+            "calls a function of yours that has changed, load it without trusted=True; otherwise "
+            "the file is damaged."
+        )
