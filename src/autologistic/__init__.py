@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from autologistic.api.storage import load
     from autologistic.gis import StudyArea, read
     from autologistic.neighborhood import Neighborhood
+    from autologistic.report import write_outputs, write_report
 
 # Loaded on first use, so that the command line starts without the numerical stack.
 _HOMES: dict[str, str] = {
@@ -27,6 +28,8 @@ _HOMES: dict[str, str] = {
     "Neighborhood": "neighborhood",
     "StudyArea": "gis",
     "read": "gis",
+    "write_outputs": "report",
+    "write_report": "report",
 }
 
 __all__ = [
@@ -42,6 +45,8 @@ __all__ = [
     "compare",
     "load",
     "read",
+    "write_outputs",
+    "write_report",
 ]
 
 

@@ -8,8 +8,6 @@ from scipy import sparse
 
 from autologistic.arrays import Floats, Integers
 
-SCORES = ("auc", "brier", "tss", "sensitivity", "specificity")
-
 
 def score(response: Floats, probability: Floats, threshold: float | Floats) -> dict[str, float]:
     """AUC, Brier score, and the true skill statistic with its two parts.

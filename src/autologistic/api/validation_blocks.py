@@ -1,0 +1,73 @@
+"""Which sites each fold of a cross-validation holds out."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from autologistic.analysis.checks.blocks import deal_folds, spatial_blocks
+from autologistic.api.fit_maps import places
+from autologistic.arrays import Floats, Integers
+from autologistic.errors import InputError, listing
+from autologistic.estimators.options import require_count
+from autologistic.figures.projection import choose_display
+from autologistic.gis import StudyArea
+
+if TYPE_CHECKING:
+    from autologistic.api.model import Autologistic
+
+_BLOCKS_IN_A_FOLD = 5
+
+
+def assign_folds(
+    model: "Autologistic", folds: int, blocks: int | None, groups: Any, rng: np.random.Generator
+) -> tuple[Integers, str]:
+    """The fold of each of the model's sites (−1: never held out), and the design in words."""
+    if groups is not None and blocks is not None:
+        raise InputError("Give either blocks or groups, not both.")
+    used = model.core.modelled
+    if groups is None:
+        count = min(_BLOCKS_IN_A_FOLD * folds, int(used.sum())) if blocks is None else blocks
+        require_count("blocks", count)
+        if count > used.sum():
+            raise InputError(f"{count:,} blocks are more than the {used.sum():,} surveyed sites.")
+        labels = spatial_blocks(model.graph.matrix, _positions(model.area), used, count)[used]
+    else:
+        labels = _group_numbers(model, groups)
+        count = int(labels.max()) + 1
+    what = "spatial blocks" if groups is None else "groups"
+    if count < folds:
+        raise InputError(f"{folds} folds need at least as many {what}, and there are {count}.")
+    numbers = np.full(len(used), -1)
+    numbers[used] = deal_folds(labels, folds, rng)
+    return numbers, f"{count:,} {what} in {folds} folds"
+
+
+def _positions(area: StudyArea) -> Floats | None:
+    """Where the sites are, in a plane in which distances mean the same in every direction."""
+    centres = area.centroids()
+    if centres is None:
+        centres = area.graph.coordinates
+    if centres is None:
+        return None
+    centres = choose_display(area.crs, centres).forward(centres)
+    known = np.isfinite(centres.sum(axis=1))
+    return np.where(known[:, None], centres, centres[known].mean(axis=0))
+
+
+def _group_numbers(model: "Autologistic", groups: Any) -> Integers:
+    """Number the groups of the modelled sites, largest first, so that folds come out even."""
+    area = model.input_area
+    if isinstance(groups, str):
+        groups = area.frame[area.column(groups)]
+    if not isinstance(groups, pd.Series):
+        if np.shape(groups) != (area.n_sites,):
+            raise InputError(
+                f"groups must name a column, or give a label for each of {area.n_sites:,} sites."
+            )
+        groups = pd.Series(groups, area.frame.index)
+    labels = groups.reindex(area.frame.index).iloc[places(model)[model.core.modelled]]
+    if labels.isna().any():
+        raise InputError(f"groups has no label for {listing(labels.index[labels.isna()])}.")
+    codes = pd.factorize(labels)[0]
+    return np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]

@@ -1,0 +1,126 @@
+"""The folder of a finished analysis: figures, layers, tables and the report."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from autologistic.api.fit import Fit
+from autologistic.api.projection import Projection
+from autologistic.api.validation import CrossValidation
+from autologistic.gis import StudyArea
+from autologistic.gis.output import atomic_path, write_table
+from autologistic.gis.output.atomic import PathLike, check_target, write_text
+from autologistic.progress import Progress
+from autologistic.report.page import render_page
+from autologistic.report.pictures import Picture, map_pictures, plot_pictures
+from autologistic.report.results import Results
+
+Writer: TypeAlias = Callable[[Path], object]
+
+_MOST_CELLS_IN_CSV = 250_000
+
+
+def write_outputs(
+    fit: Fit,
+    projections: Iterable[Projection] | Projection,
+    out_dir: PathLike,
+    *,
+    title: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    cross_validation: CrossValidation | None = None,
+) -> list[Path]:
+    """Write PNG figures, styled layers, CSV tables and ``report.html``, and return their paths.
+
+    Nothing is written if any of them would replace an input. See `write_report` for the options.
+    """
+    results = Results.of(fit, projections, title, settings, cross_validation)
+    slugs = _slugs([projection.name for projection in results.projections])
+    plots = plot_pictures(results)
+    pictures = map_pictures(results, slugs) | plots
+    writers: dict[str, Writer] = {
+        **_layers(results, slugs),
+        **_tables(results),
+        **{f"{name}.png": partial(_write_png, picture) for name, picture in pictures.items()},
+        "report.html": lambda path: write_text(render_page(results, plots), path),
+    }
+    paths = [check_target(Path(out_dir) / name, results.sources) for name in writers]
+    with Progress("Writing", len(paths), "file") as progress:
+        for path, write in zip(paths, writers.values(), strict=True):
+            progress.advance(0, path.name)
+            write(path)
+            progress.advance()
+    return paths
+
+
+def _slugs(names: Sequence[str]) -> list[str]:
+    """A distinct piece of a file name for each scenario, also where letter case is ignored."""
+    slugs: list[str] = []
+    for name in names:
+        slug = stem = re.sub(r"\W+", "-", name.casefold())[:50].strip("-") or "unnamed"
+        for number in range(2, len(names) + 1):
+            slug = f"{stem}-{number}" if slug in slugs else slug
+        slugs.append(slug)
+    return slugs
+
+
+def _layers(results: Results, slugs: Sequence[str]) -> dict[str, Writer]:
+    writers: dict[str, Writer] = {"fitted": results.fit.to_file}
+    for slug, projection in zip(slugs, results.projections, strict=True):
+        writers[f"scenario-{slug}"] = projection.to_file
+    endings = _endings(results.area)
+    return {stem + ending: write for stem, write in writers.items() for ending in endings}
+
+
+def _endings(area: StudyArea) -> list[str]:
+    if area.grid is not None:
+        return [".tif", ".csv"] if area.n_sites <= _MOST_CELLS_IN_CSV else [".tif"]
+    return [".csv"] if area.geometry is None else [".gpkg", ".csv"]
+
+
+def _tables(results: Results) -> dict[str, Writer]:
+    makers = {"coefficients": _coefficients, "checks": _checks, "scores": _scores}
+    if results.projections:
+        makers["ranges"] = _ranges
+    return {f"{name}.csv": partial(_write_csv, results, make) for name, make in makers.items()}
+
+
+def _coefficients(results: Results) -> pd.DataFrame:
+    fit, limits = results.fit, results.fit.conf_int()
+    tests = {} if fit.method == "bayes" else {"z": fit.tvalues, "p_value": fit.pvalues}
+    columns = {"estimate": fit.params, "std_error": fit.bse, **tests}
+    columns |= {"lower": limits[0], "upper": limits[1], "mcse": fit.mcse}
+    return pd.DataFrame(columns).reset_index(names="parameter").assign(trusted=fit.converged)
+
+
+def _checks(results: Results) -> pd.DataFrame:
+    return results.checks.statistics.reset_index().assign(trusted=results.checks.reliable)
+
+
+def _scores(results: Results) -> pd.DataFrame:
+    sources = {"fitted sites": results.checks, "held-out sites": results.cross_validation}
+    tables = {
+        name: source.scores.assign(trusted=source.reliable)
+        for name, source in sources.items()
+        if source is not None
+    }
+    return pd.concat(tables, names=["scored_on"]).reset_index()
+
+
+def _ranges(results: Results) -> pd.DataFrame:
+    tables = [each.range.assign(trusted=each.reliable) for each in results.projections]
+    names = [each.name for each in results.projections]
+    return pd.concat(tables, keys=names, names=["scenario", "quantity"]).reset_index()
+
+
+def _write_csv(results: Results, make: Callable[[Results], pd.DataFrame], path: Path) -> None:
+    table = make(results)
+    write_table(table.drop(columns="trusted") if table["trusted"].all() else table, path)
+
+
+def _write_png(picture: Picture, path: Path) -> None:
+    with atomic_path(path) as draft:
+        draft.write_bytes(picture.png)

@@ -1,0 +1,99 @@
+"""All that one analysis has to show, worked out once for its files and its report."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from autologistic.api.checks import Checks, check
+from autologistic.api.fit import Fit
+from autologistic.api.fit_maps import fit_panel, unsurveyed
+from autologistic.api.projection import Projection
+from autologistic.api.response import Response, covariates, response_curves
+from autologistic.api.validation import CrossValidation
+from autologistic.errors import InputError
+from autologistic.figures.canvas import can_draw
+from autologistic.figures.panels import Panel
+from autologistic.gis import StudyArea
+
+_MOST_COVARIATES = 12
+_SCENARIO_MAPS = ("projected", "change", "no_dispersal", "mess", "spread", "agreement")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    fit: Fit
+    projections: tuple[Projection, ...]
+    title: str | None
+    settings: Mapping[str, Any]
+    cross_validation: CrossValidation | None
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        projections: Iterable[Projection] | Projection,
+        title: str | None,
+        settings: Mapping[str, Any] | None,
+        cross_validation: CrossValidation | None,
+    ) -> "Results":
+        given = tuple(projections) if isinstance(projections, Iterable) else (projections,)
+        for each in given:
+            if not isinstance(each, Projection):
+                raise InputError(
+                    f"projections must be results of fit.project(...); got {type(each).__name__}."
+                )
+            if each.fit is not fit and not each.fit.params.equals(fit.params):
+                raise InputError(f"The projection '{each.name}' was made from another fit.")
+        return cls(fit, given, title, dict(settings or {}), cross_validation)
+
+    @property
+    def area(self) -> StudyArea:
+        return self.fit.model.input_area
+
+    @cached_property
+    def sources(self) -> tuple[Path, ...]:
+        """Every input file, the scenarios' layers included."""
+        areas = (self.area, *(projection.area for projection in self.projections))
+        return tuple(dict.fromkeys(path for area in areas for path in area.sources))
+
+    @cached_property
+    def has_maps(self) -> bool:
+        return can_draw(self.area)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(unsurveyed(self.fit.model).any())
+
+    @property
+    def trusted(self) -> bool:
+        return all(panel.trusted for panel in self.fit_panels.values())
+
+    @cached_property
+    def checks(self) -> Checks:
+        return check(self.fit)
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """The first few covariates, over all the sites given."""
+        frame = covariates(self.fit.model).iloc[:, :_MOST_COVARIATES]
+        return frame.reindex(self.area.frame.index)
+
+    @cached_property
+    def responses(self) -> list[Response]:
+        return [response_curves(self.fit, column) for column in self.covariates.columns]
+
+    @cached_property
+    def fit_panels(self) -> dict[str, Panel]:
+        kinds = ["observed", "marginal", *["filled"] * self.has_gaps, "residual", "error"]
+        return {kind: fit_panel(self.fit, kind) for kind in kinds}
+
+    @cached_property
+    def scenario_panels(self) -> list[dict[str, Panel]]:
+        return [
+            {name: projection._panel(name) for name in _SCENARIO_MAPS if name in projection.table}
+            for projection in self.projections
+        ]

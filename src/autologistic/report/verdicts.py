@@ -1,0 +1,118 @@
+"""The report's opening: what was found, in plain sentences."""
+
+import numpy as np
+
+from autologistic.analysis.checks.verdicts import ALPHA, Verdict, shown
+from autologistic.api.fit import Fit
+from autologistic.api.projection import Projection
+from autologistic.api.response import Response
+from autologistic.model.formula import formula_columns
+from autologistic.report.results import Results
+
+
+def verdicts(results: Results) -> list[Verdict]:
+    """Nothing is read into the coefficients or the scenarios of a fit that cannot be trusted."""
+    fit = results.fit
+    if not fit.converged:
+        found = [Verdict("problem", "The fit did not converge. Do not report its numbers or maps.")]
+    else:
+        found = [Verdict("good", "The fit converged.")]
+        found += [Verdict("caution", sentence) for sentence in fit.warnings]
+        found += [_dependence(fit, name) for name in fit.params.index[fit.model.X.shape[1] :]]
+        found += [effect for each in results.responses for effect in _effect(fit, each)]
+        found += [verdict for each in results.projections for verdict in _scenario(each)]
+    found += results.checks.verdicts
+    if results.cross_validation is not None:
+        found += results.cross_validation.verdicts
+    return found
+
+
+def _dependence(fit: Fit, name: str) -> Verdict:
+    eta, (lower, upper) = fit.params[name], fit.conf_int(ALPHA).loc[name]
+    label = name.replace("eta", "η", 1)
+    if name in fit.model.core.fixed:
+        return Verdict("note", f"The dependence {label} was held at {shown(eta)}, not estimated.")
+    estimate = f"{label} = {shown(eta)}, 95% interval {shown(lower)} to {shown(upper)}"
+    if lower <= 0 <= upper:
+        return Verdict("note", f"There is no clear dependence between neighbours ({estimate}).")
+    weighted = bool((fit.model.graph.matrix.data != 1).any())
+    text = (
+        f"Neighbours tend to {'agree' if eta > 0 else 'differ'} beyond what the covariates "
+        f"explain ({estimate}). A neighbour that is present rather than absent multiplies a site's "
+        f"odds of presence by {shown(np.exp(eta))}"
+    )
+    return Verdict("note", text + (" for each unit of their link's weight." if weighted else "."))
+
+
+def _effect(fit: Fit, response: Response) -> list[Verdict]:
+    names = _coefficients_of(fit, response.column)
+    if not names:
+        return []
+    if fit.wald_test(names).pvalue > ALPHA:
+        text = f"'{response.column}' has no clear effect, given the rest of the model."
+    elif response.categorical:
+        text = f"Presence differs clearly between the classes of '{response.column}'."
+    else:
+        text = f"Other things being equal, a site's suitability {_shape(response)}."
+    return [Verdict("note", text)]
+
+
+def _coefficients_of(fit: Fit, column: str) -> list[str]:
+    """The estimated coefficients of every term that reads this column."""
+    design = fit.model.design
+    names = [column]
+    if design is not None:
+        names = [
+            design.names[place]
+            for term, places in design.terms.items()
+            if term != "Intercept"
+            and column in formula_columns(design.formula_with([term]), design.columns)[1]
+            for place in places
+        ]
+    return [name for name in names if name not in fit.model.core.fixed]
+
+
+def _shape(response: Response) -> str:
+    curve, column = response.predictor, response.column
+    steps = np.sign(np.diff(curve))
+    steps = steps[steps != 0]
+    turns = np.count_nonzero(np.diff(steps))
+    if turns > 1 or not len(steps):
+        return f"depends on '{column}'; see its response curve"
+    if turns == 0:
+        return f"{'rises' if steps[0] > 0 else 'falls'} with '{column}'"
+    word, place = ("highest", curve.idxmax()) if steps[0] > 0 else ("lowest", curve.idxmin())
+    return f"is {word} where '{column}' is about {shown(place)}"
+
+
+def _scenario(projection: Projection) -> list[Verdict]:
+    name = f"'{projection.name}'"
+    if not projection.reliable:
+        return [Verdict("problem", f"The projection under {name} cannot be trusted.")]
+    before, after = (projection.range.loc[row] for row in ("baseline", "projected"))
+    change = projection.range.loc["relative change"]
+    span = ""
+    if projection.interval is not None and np.isfinite(change.lower):
+        span = f"; {100 * projection.interval:g}% interval {_percent(change.lower)}"
+        span += f" to {_percent(change.upper)}"
+    text = (
+        f"Under {name}, the expected range goes from {_rounded(before.estimate)} to "
+        f"{_rounded(after.estimate)} {before.unit} ({_percent(change.estimate)}{span})."
+    )
+    found = [Verdict("note", text)]
+    if outside := int(projection.extrapolated.sum()):
+        share = outside / projection.fit.model.n_sites
+        text = (
+            f"Under {name}, {outside:,} of the sites ({share:.1%}) have conditions outside those "
+            "that were fitted. Their probabilities are extrapolated, and hatched on the maps."
+        )
+        found.append(Verdict("caution" if share >= 0.05 else "note", text))
+    return found
+
+
+def _percent(value: float) -> str:
+    return f"{value:+z.1f}%".replace("-", "−")
+
+
+def _rounded(value: float) -> str:
+    return shown(float(f"{value:.3g}"))
