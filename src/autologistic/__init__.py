@@ -7,6 +7,8 @@ from autologistic.errors import AutologisticWarning, InputError
 from autologistic.version import __version__
 
 if TYPE_CHECKING:
+    from autologistic.api.batch import fit_many
+    from autologistic.api.batch_results import Batch
     from autologistic.api.comparison import compare
     from autologistic.api.fit import Fit
     from autologistic.api.model import Autologistic
@@ -25,6 +27,8 @@ _HOMES: dict[str, str] = {
     "Projection": "api.projection",
     "Scenario": "api.scenario",
     "load": "api.storage",
+    "Batch": "api.batch_results",
+    "fit_many": "api.batch",
     "Neighborhood": "neighborhood",
     "StudyArea": "gis",
     "read": "gis",
@@ -35,6 +39,7 @@ _HOMES: dict[str, str] = {
 __all__ = [
     "Autologistic",
     "AutologisticWarning",
+    "Batch",
     "Fit",
     "InputError",
     "Neighborhood",
@@ -43,6 +48,7 @@ __all__ = [
     "StudyArea",
     "__version__",
     "compare",
+    "fit_many",
     "load",
     "read",
     "write_outputs",

@@ -50,9 +50,9 @@ def unit_mismatch(usual: Floats, other: Floats, *, shift_matters: bool = True) -
     """
     means, spreads = (usual.mean(), other.mean()), (usual.std(), other.std())
     colder, hotter = sorted(means)
-    if abs(colder) < 50 and abs(hotter - colder - _KELVIN) < 15 and max(spreads) < 30:
-        if max(spreads) <= 3 * min(spreads):
-            return "one looks like kelvin and the other like °C" if shift_matters else None
+    alike = max(spreads) < 30 and max(spreads) <= 3 * min(spreads)
+    if alike and abs(colder) < 50 and abs(hotter - colder - _KELVIN) < 15:
+        return "one looks like kelvin and the other like °C" if shift_matters else None
     sizes = [np.sqrt(np.mean(values**2)) for values in (usual, other)]
     if min(*spreads, *sizes) > 0:
         stretch, growth = spreads[1] / spreads[0], sizes[1] / sizes[0]

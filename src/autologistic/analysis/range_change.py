@@ -92,7 +92,7 @@ class RangeMeter:
 
 
 def jackknife_error(replicates: Floats) -> Floats:
-    """Unlike the spread over single batches, this also holds for gain and loss, which have kinks."""
+    """Unlike the spread over batches, this also holds for gain and loss, which have kinks."""
     return np.sqrt(len(replicates) - 1) * replicates.std(axis=0)
 
 

@@ -134,7 +134,7 @@ class _Run:
             some = " in at least one member" * (len(outcomes) > 1)
             done = "clamped to it" if self.options.clamp else "extrapolated"
             found.append(
-                f"At {outside.sum():,} of {model.n_sites:,} sites ({outside.sum() / model.n_sites:.0%}), "
+                f"At {outside.sum():,} of {model.n_sites:,} sites, "
                 f"{names} is outside the fitted range{some}, and was {done}."
             )
         if model.boundary in _BOUNDARY_NOTES:

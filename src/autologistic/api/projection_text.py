@@ -54,9 +54,10 @@ def _row(row: pd.Series, interval: float | None) -> dict[str, str]:
     numbers = row[["estimate", "lower", "upper"]].to_numpy(float)
     size = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
     decimals = 1 if row["unit"] == "%" or size == 0 else int(np.clip(2 - np.log10(size) // 1, 0, 6))
+    places = decimals if size < 10_000 else int(3 - np.log10(size) // 1)
 
     def shown(value: float) -> str:
-        return f"{value:z,.{decimals}f}" if np.isfinite(value) else ""
+        return f"{round(value, places):z,.{decimals}f}" if np.isfinite(value) else ""
 
     span = f"{shown(row['lower'])} to {shown(row['upper'])}" if np.isfinite(row["lower"]) else ""
     return {

@@ -138,8 +138,9 @@ def _checked(column: str, values: Array, baseline: Baseline) -> Array:
             f"'{column}' must be numbers, but is set to {listing(pd.unique(values), 3)}."
         )
     if not np.isfinite(values).all():
+        sites = baseline.sites(~np.isfinite(values))
         raise InputError(
-            f"The new '{column}' is infinite or undefined at {baseline.sites(~np.isfinite(values))}. "
+            f"The new '{column}' is infinite or undefined at {sites}. "
             "Limit it with minimum(), maximum() or where()."
         )
     return values.astype(np.float64)

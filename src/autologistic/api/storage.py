@@ -27,6 +27,19 @@ _SETTINGS = ("variant", "boundary", "outside", "fixed")
 
 def save(fit: Fit, path: PathLike) -> Path:
     """Write `fit` with its study area. The usual ending is ``.alfit``."""
+    write_fit(fit, path)
+    if fit.model.design is not None and (terms := fit.model.design.python_terms):
+        warn(
+            [
+                f"{listing(terms)} runs Python, which loading does not do, so its values were "
+                "saved with the fit. To change its columns in a scenario, load the file with "
+                "al.load(path, trusted=True)."
+            ]
+        )
+    return Path(path).expanduser()
+
+
+def write_fit(fit: Fit, path: PathLike) -> None:
     model, given = fit.model, fit.model._inputs
     area, area_arrays = model.input_area.to_arrays()
     estimate, estimate_arrays = fit.estimate.to_arrays()
@@ -51,15 +64,6 @@ def save(fit: Fit, path: PathLike) -> Path:
         **{f"terms/{number}": values for number, values in enumerate(python_terms.values())},
     }
     archive.write_archive(path, document, arrays, model.input_area.sources)
-    if python_terms:
-        warn(
-            [
-                f"{listing(python_terms)} runs Python, which loading does not do, so its values "
-                "were saved with the fit. To change its columns in a scenario, load the file with "
-                "al.load(path, trusted=True)."
-            ]
-        )
-    return Path(path).expanduser()
 
 
 def load(path: PathLike, *, trusted: bool = False) -> Fit:

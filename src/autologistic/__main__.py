@@ -1,0 +1,6 @@
+"""`python -m autologistic`."""
+
+from autologistic.cli.main import main
+
+if __name__ == "__main__":
+    main()

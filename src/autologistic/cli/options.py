@@ -1,0 +1,211 @@
+"""Groups of options that several commands share."""
+
+import inspect
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from autologistic.cli.console import handled
+from autologistic.errors import InputError
+
+Data = Annotated[
+    str,
+    Argument(
+        metavar="DATA",
+        help="Polygons, points, a table or a raster. NAME=RASTER also names the raster's column.",
+    ),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Texts = list[str] | None
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `al.read`."""
+
+    id: Annotated[str | None, _option("COL", "The column that names the sites.")] = None
+    layer: Annotated[str | None, _option("NAME", "The layer, sheet, variable or band.")] = None
+    crs: Annotated[
+        str | None, Option("--crs", metavar="CRS", help="For files that declare none.")
+    ] = None
+    neighbors: Annotated[
+        str | None, _option("RULE", "rook (default), queen, knn:K, distance:D, FILE.gal and more.")
+    ] = None
+    covariate: Annotated[
+        Texts, _option("NAME=RASTER", "Add a column from a raster. Repeatable.")
+    ] = None
+    categorical: Annotated[Texts, _option("NAME", "A column that holds classes. Repeatable.")] = (
+        None
+    )
+    presence: Annotated[
+        Texts, _option("[NAME=]FILE", "Range polygons, points, records or a raster. Repeatable.")
+    ] = None
+    unlisted: Annotated[
+        str | None, _option("STATE", "What a site without a record is: absent or unsurveyed.")
+    ] = None
+    mask: Annotated[str | None, _option("FILE", "Keep the sites inside these polygons.")] = None
+    coarsen: Annotated[int | None, _option("N", "Merge blocks of N x N cells.")] = None
+    join: Annotated[str | None, _option("TABLE", "Add a table's columns by id.")] = None
+    on: Annotated[Texts, _option("COL", "The id column of --join or --presence. Repeatable.")] = (
+        None
+    )
+    xy: Annotated[str | None, _option("X,Y", "A table's two columns of coordinates.")] = None
+    snap: Annotated[float | None, _option("D", "The widest sliver between neighbours.")] = None
+    binary: Annotated[bool, Option("--binary", help="Make given weights 0/1 and symmetric.")] = (
+        False
+    )
+    link_islands: Annotated[
+        bool, Option("--link-islands", help="Link each island to its nearest site.")
+    ] = False
+    edge: Annotated[str | None, _option("COL", "A 0/1 column that marks the edge sites.")] = None
+    coast: Annotated[str | None, _option("COL", "A 0/1 column of sites that are no edge.")] = None
+    nodata: Annotated[float | None, _option("VALUE", "For rasters that declare none.")] = None
+    encoding: Annotated[str | None, _option("NAME", "Of text files, such as cp1252.")] = None
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark of tables: . or ,")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As `analysis.read_area` takes them."""
+        given = {
+            k: v for k, v in vars(self).items() if v is not None and v is not False and v != []
+        }
+        if given.pop("covariate", None):
+            given["covariates"] = pairs(self.covariate, "--covariate", "NAME=RASTER")
+        if self.xy is not None:
+            given["xy"] = [name.strip() for name in self.xy.split(",")]
+        return given
+
+
+@dataclass(frozen=True)
+class Modelling:
+    """The options of `Autologistic.from_formula` and of its `fit`."""
+
+    variant: Annotated[str, Option(metavar="V", help="traditional, centered or symmetric.")] = (
+        "traditional"
+    )
+    boundary: Annotated[
+        str, Option(metavar="B", help="free, inner, torus, fixed, augmented or augmented-mode.")
+    ] = "free"
+    outside: Annotated[
+        str | None, _option("STATE", "With --boundary fixed: absent (default), present or 0 to 1.")
+    ] = None
+    fixed: Annotated[Texts, _option("NAME=VALUE", "Hold a parameter, as in eta=0. Repeatable.")] = (
+        None
+    )
+    method: Annotated[
+        str, Option(metavar="M", help="mcml, mple, coding, adaptive, sa, exact, bayes or amle.")
+    ] = "mcml"
+    bootstrap: Annotated[int | None, _option("N", "Replicates for the errors of mple.")] = None
+    effort: Annotated[float | None, _option("X", "Multiplies the budget of sweeps.")] = None
+    penalty: Annotated[
+        bool, Option("--penalty", help="Shrink the coefficients a little, as separation requires.")
+    ] = False
+    option: Annotated[
+        Texts,
+        _option("NAME=VALUE", "An option of the estimator, as in precision=0.02. Repeatable."),
+    ] = None
+
+    def model_keywords(self) -> dict[str, Any]:
+        fixed = {
+            k: _value(v) for k, v in pairs(self.fixed, "--fixed", "NAME=VALUE", last=True).items()
+        }
+        given = {"fixed": fixed or None, "outside": self.outside}
+        chosen = {name: value for name, value in given.items() if value is not None}
+        return {"variant": self.variant, "boundary": self.boundary, **chosen}
+
+    def estimator_options(self) -> dict[str, Any]:
+        options = {k: _value(v) for k, v in pairs(self.option, "--option", "NAME=VALUE").items()}
+        own = {"bootstrap": self.bootstrap, "effort": self.effort, "penalty": self.penalty or None}
+        return {name: value for name, value in own.items() if value is not None} | options
+
+
+@dataclass(frozen=True)
+class Projecting:
+    """The scenarios, and the options of `Fit.project`."""
+
+    scenario: Annotated[Texts, _option("TEXT", 'As in "warmer: temp = temp + 2". Repeatable.')] = (
+        None
+    )
+    clamp: Annotated[
+        bool, Option("--clamp", help="Hold scenarios within the fitted covariates' range.")
+    ] = False
+    interval: Annotated[
+        float | None, _option("LEVEL", "For the ranges: 0.95, but none in a batch; 0 for none.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Running:
+    """How the work is done."""
+
+    seed: Annotated[int | None, _option("N", "The same seed gives the same results.")] = None
+    threads: Annotated[int | None, _option("N", "Use at most this many threads.")] = None
+    progress: Annotated[
+        bool | None, Option("--progress/--no-progress", help="Bars; by default, in a terminal.")
+    ] = None
+
+
+Scheduler = Annotated[
+    str | None, _option("ADDRESS", "A Dask scheduler for species, replicates and folds.")
+]
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Make a function a command: each group among its parameters becomes that group's options."""
+    own = inspect.signature(function).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    spread = [
+        inner.replace(kind=inner.KEYWORD_ONLY)
+        for outer in own
+        for inner in (
+            inspect.signature(outer.annotation).parameters.values()
+            if outer.name in groups
+            else [outer]
+        )
+    ]
+
+    @wraps(function)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{each.name: values.pop(each.name) for each in fields(group)})
+        with handled():
+            function(**values)
+
+    run.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+    return run
+
+
+def pairs(
+    texts: Iterable[str] | None, flag: str, form: str, *, last: bool = False
+) -> dict[str, str]:
+    """NAME=VALUE texts as a mapping. With `last`, the name may itself hold a '='."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = map(str.strip, text.rpartition("=") if last else text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} takes {form}; got '{text}'.")
+        if name in found:
+            raise InputError(f"{flag} sets '{name}' twice. Keep one.")
+        found[name] = value
+    return found
+
+
+def _value(text: str) -> Any:
+    """A number, true or false, a list or a table as TOML writes them; anything else is text."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for read in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
+        try:
+            return read(text)
+        except (ValueError, RecursionError):
+            pass
+    return text

@@ -1,0 +1,59 @@
+"""`fit.json`: the results of a run, for other programs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from autologistic.api.fit import Fit
+from autologistic.api.projection import Projection
+from autologistic.version import __version__
+
+FILE_NAME, FORMAT, FORMAT_VERSION = "fit.json", "autologistic results", 1
+
+
+def fit_record(
+    fit: Fit,
+    projections: Sequence[Projection],
+    doubts: Sequence[str],
+    settings: Mapping[str, Any],
+    files: Sequence[str],
+) -> dict[str, Any]:
+    model = fit.model
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "converged": fit.converged,
+        "trusted": not doubts,
+        "warnings": fit.warnings,
+        "doubts": list(doubts),
+        "params": fit.params.to_dict(),
+        "bse": fit.bse.to_dict(),
+        "mcse": fit.mcse.to_dict(),
+        "conf_int": {name: row.tolist() for name, row in fit.conf_int().iterrows()},
+        "n_sites": model.n_sites,
+        "n_links": model.n_links,
+        "formula": model.formula,
+        **model.settings,
+        "neighbors": model.graph.description,
+        "method": fit.method,
+        "options": fit.options,
+        "seed": fit.seed,
+        "details": fit.details,
+        "notes": list(model.notes),
+        "scenarios": {projection.name: _projection(projection) for projection in projections},
+        "settings": settings,
+        "files": list(files),
+    }
+
+
+def _projection(projection: Projection) -> dict[str, Any]:
+    return {
+        "description": projection.description,
+        "reliable": projection.reliable,
+        "interval": projection.interval,
+        "range": projection.range.to_dict("index"),
+        "n_extrapolated": int(projection.extrapolated.sum()),
+        "warnings": projection.warnings,
+        "notes": projection.notes,
+        "members": {member.name: member.range.to_dict("index") for member in projection.members},
+    }
