@@ -40,9 +40,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, tu
         text = data.decode(codec)
     except LookupError:
         raise InputError(f"There is no encoding '{codec}'. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeError:
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name} is not text in {codec}. Save it as UTF-8, or pass encoding= (--encoding)."
+            f"Line {line} of {name} is not text in {codec}. Save the file as UTF-8, or pass "
+            "encoding= (--encoding)."
         ) from None
     if not (marked or encoding or codec.startswith("utf")):
         return text, (encoding_note(name, codec, text),)
@@ -53,11 +55,10 @@ def guess_encoding(data: bytes) -> str:
     head = data[:4096]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    else:
+    text = data.decode("utf-8", errors="replace")
+    faults = text.count("\ufffd")
+    # Legacy text hardly ever forms valid UTF-8 by chance, so a few faults are damage.
+    if not faults or len(text) - len(text.encode("ascii", errors="ignore")) > 3 * faults:
         return "utf-8"
     # Detectors are poor at a few accents among plain letters, where Windows' Western page is far
     # the likeliest. Whole words of such bytes are another script, which they do recognise.

@@ -22,6 +22,8 @@ from autologistic.neighborhood.points import link_points
 from autologistic.neighborhood.polygons import centroids
 from autologistic.neighborhood.rules import Rule
 
+_POINT_RULES = ("delaunay", "gabriel", "hexagon")
+
 
 def is_weights_file(neighbors: Any) -> bool:
     return isinstance(neighbors, PathLike) or (
@@ -36,7 +38,7 @@ def is_rule(neighbors: Any) -> bool:
 def from_features(
     features: Features, neighbors: Any, *, snap: float | None = None, binary: bool = False
 ) -> StudyArea:
-    grid, notes = _grid_of(features, neighbors)
+    features, grid = _gridded(features, neighbors)
     shapes = None
     if grid is None and features.shapes is not None:
         shapes = geopandas.GeoSeries(features.shapes, index=features.frame.index, crs=features.crs)
@@ -51,7 +53,7 @@ def from_features(
         shapes,
         grid,
         features.crs,
-        features.notes + notes,
+        features.notes,
         features.sources,
         neighbors=neighbors,
         snap=snap,
@@ -132,36 +134,31 @@ def _placed(
     return replace(graph, coordinates=own.coordinates, _geographic=own._geographic)
 
 
-def _grid_of(features: Features, neighbors: Any) -> tuple[Grid | None, tuple[str, ...]]:
-    needs_cells = is_rule(neighbors) and Rule.parse(neighbors or "rook").name in ("rook", "queen")
+def _gridded(features: Features, neighbors: Any) -> tuple[Features, Grid | None]:
+    """The grid that the rows form, if they do and the neighbourhood has use for one."""
+    rule = Rule.parse(neighbors or "rook").name if is_rule(neighbors) else "given"
     if features.cells is not None:
-        return (_checked_grid(features, features.cells, None) if is_rule(neighbors) else None), ()
-    if features.shapes is None or are_polygons(features.shapes):
-        return None, ()
-    if is_rule(neighbors) and Rule.parse(neighbors or "rook").name in (
-        "delaunay",
-        "gabriel",
-        "hexagon",
-    ):
-        return None, ()
+        if rule == "given" and pd.DataFrame(features.cells).duplicated().any():
+            return features, None
+        return features, _checked_grid(features, features.cells, None)
+    if features.shapes is None or are_polygons(features.shapes) or rule in _POINT_RULES:
+        return features, None
     xy = centroids(features.shapes)
     located = np.isfinite(xy).all(axis=1)
     found = regular.find_lattice(xy[located])
-    if found is None or (not needs_cells and (found.repeated.any() or not located.all())):
-        return None, ()
-    if not located.all():
-        raise InputError(
-            f"The points of {features.name} form a grid, but the rows "
-            f"{listing(features.frame.index[~located])} have no coordinates. Fill or delete them."
-        )
-    west, north = found.west - found.width / 2, found.north + found.height / 2
-    grid = _checked_grid(
-        features, found.cells, Affine(found.width, 0, west, 0, -found.height, north)
-    )
-    return grid, (
+    if found is None or (rule not in ("rook", "queen") and found.repeated.any()):
+        return features, None
+    notes = [
         f"The points lie on a regular lattice, and became cells of {found.width:.6g} × "
-        f"{found.height:.6g} in a grid of {grid.shape[0]:,} rows and {grid.shape[1]:,} columns.",
-    )
+        f"{found.height:.6g}."
+    ]
+    if not located.all():
+        lost = listing(features.frame.index[~located])
+        notes.append(f"Rows without coordinates have no cell, and were left out: {lost}.")
+    features = replace(features, frame=features.frame[located], notes=(*features.notes, *notes))
+    west, north = found.west - found.width / 2, found.north + found.height / 2
+    transform = Affine(found.width, 0, west, 0, -found.height, north)
+    return features, _checked_grid(features, found.cells, transform)
 
 
 def _checked_grid(features: Features, cells: Integers, transform: Affine | None) -> Grid:

@@ -102,11 +102,7 @@ def coordinate_columns(frame: pd.DataFrame, given: Any, crs: Any) -> tuple[Any, 
         if (
             x is not None
             and y is not None
-            and not (
-                y == "y"
-                and frame[y].nunique() <= 2 < frame[x].nunique()
-                and frame.duplicated([x, y]).any()
-            )
+            and not (y == "y" and frame[y].dropna().isin((0, 1)).all())
         ):
             found.append((x, y))
     lonlat = [pair for pair in found if str(pair[0]).casefold() in LONGITUDES]

@@ -48,7 +48,8 @@ def read_cells(
         found = stack.enter_context(open_bands(source, hints, band, every=name is None))
         bands = {name or raster.name: raster for raster in found}
         first = _common_grid(found)
-        outline, notes = None, []
+        outline = None
+        notes: list[str] = []
         window = Window(0, first.shape[0], 0, first.shape[1])
         if mask is not None:
             outline, assumed = mask.placed(first.crs, first.centre)

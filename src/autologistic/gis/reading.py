@@ -145,6 +145,7 @@ def read(
             )._noting(*area._replaces(column))
     area = _adjust_graph(area, link_islands, edge, coast)
     area = area._noting(*_unused_crs(area, hints))
+    # The notes that name an option are those that the user may need to act on.
     warn(note for note in area.notes if "(--" in note)
     return area
 

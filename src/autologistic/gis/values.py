@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -132,7 +133,8 @@ def _to_numbers(text: _Text, mark: str) -> Any:
 
 
 def _to_words(text: _Text, original: pd.Series) -> Any:
-    words = text.distinct.map(str)
+    # Spellings that look alike must not become two categories.
+    words = text.distinct.map(lambda word: normalize("NFC", str(word).replace("\u00a0", " ")))
     missing = words.isin(_MISSING_WORDS)
     if len(others := words[~missing]) > 2 and others.str.fullmatch("[A-Z]{2}").all():
         missing &= words != "NA"  # Namibia, or North America.

@@ -21,7 +21,7 @@ from autologistic.neighborhood.limits import check_sites
 from autologistic.text import encoding_note, guess_encoding
 
 _PARQUET = (".parquet", ".geoparquet", ".pq")
-_LAYERS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb", ".kml", ".gml", *_PARQUET)
+_LAYERS = (".shp", ".gpkg", ".geojson", ".fgb", ".gdb", ".kml", ".gml", *_PARQUET)
 _SIDECARS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _QGIS_TABLES = ("layer_styles", "qgis_projects")
 _CHOOSE = "Choose one with layer= (--layer), or write FILE:LAYER."
@@ -61,9 +61,10 @@ def _open(path: Path, hints: Hints, layer: str | None) -> Table:
 
 def _from_folder(folder: Path, name: str, hints: Hints, layer: str | None) -> Table:
     files = sorted(folder.rglob("*"))
-    found = [file for file in files if file.suffix.lower() in _LAYERS] or [
-        file for file in files if file.suffix.lower() in tables.ENDINGS and file.is_file()
-    ]
+    # Plain JSON and text beside a layer are its documentation.
+    kinds = (_LAYERS, (".json",), tables.ENDINGS)
+    groups = ([file for file in files if file.suffix.lower() in endings] for endings in kinds)
+    found = next((group for group in groups if group), [])
     if not found:
         raise InputError(f"{name} holds no vector layer or table. Unpack a raster first.")
     if len(found) == 1 and found[0].suffix.lower() != ".shp":

@@ -28,8 +28,8 @@ def _convert(graph: Any, ids: pd.Index | None, binary: bool) -> Neighborhood:
         from autologistic.neighborhood.weights_files import read
 
         return read(graph, ids, binary=binary)
-    if hasattr(graph, "unique_ids") and hasattr(graph, "sparse"):
-        return from_matrix(graph.sparse, graph.unique_ids, "libpysal graph", binary=binary)
+    if hasattr(graph, "unique_ids") and hasattr(graph, "adjacency"):
+        return from_matrix(_weights(graph), graph.unique_ids, "libpysal graph", binary=binary)
     if hasattr(graph, "id_order") and hasattr(graph, "sparse"):
         return from_matrix(graph.sparse, graph.id_order, "libpysal weights", binary=binary)
     if sparse.issparse(graph) or isinstance(graph, np.ndarray):
@@ -41,6 +41,13 @@ def _convert(graph: Any, ids: pd.Index | None, binary: bool) -> Neighborhood:
         "A graph must be a Neighborhood, a SciPy sparse matrix, a libpysal Graph or W, or a "
         f"GAL or GWT file, not {type(graph).__name__}."
     )
+
+
+def _weights(graph: Any) -> sparse.coo_array:
+    # Graph.sparse is not always in the order of Graph.unique_ids, so go by the ids themselves.
+    ids, adjacency = graph.unique_ids, graph.adjacency
+    ends = tuple(ids.get_indexer(adjacency.index.get_level_values(side)) for side in (0, 1))
+    return sparse.coo_array((adjacency.to_numpy(dtype=float), ends), shape=(len(ids),) * 2)
 
 
 def from_matrix(weights: Any, ids: Any, description: str, *, binary: bool) -> Neighborhood:
@@ -98,4 +105,4 @@ def to_libpysal(graph: Neighborhood) -> Any:
         [graph.ids[focal[order]], graph.ids[neighbor[order]]], names=["focal", "neighbor"]
     )
     weights = np.append(entries.data, np.zeros(len(alone)))[order]
-    return Graph(pd.Series(weights, index=index, name="weight"), is_sorted=True)
+    return Graph(pd.Series(weights, index=index, name="weight"))

@@ -104,7 +104,7 @@ def _regridded(
 ) -> Neighborhood:
     assert graph._steps is not None and graph.edge is not None
     result = grids.with_steps(graph, steps, description)
-    natural = grids.with_steps(graph, graph._steps, description).edge
+    natural = np.asarray(grids.with_steps(graph, graph._steps, description).edge)
     # Edge sites that the user chose stay as chosen.
     return result if (natural == graph.edge).all() else sites.with_edge(result, graph.edge)
 

@@ -36,7 +36,7 @@ def plot(graph: Neighborhood, ax: "Axes | None") -> "Axes":
     ):
         if chosen.any():
             label = f"{label} ({chosen.sum():,})"
-            ax.scatter(*xy[chosen].T, label=label, linewidths=0, zorder=3, **style)  # type: ignore[misc,arg-type]
+            ax.scatter(*xy[chosen].T, label=label, linewidths=0, zorder=3, **style)  # type: ignore[arg-type]
     stretch = 1 / np.cos(np.radians(np.nanmean(xy[:, 1]))) if graph._geographic else 1
     ax.set_aspect(stretch)
     ax.set_axis_off()

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from autologistic.arrays import Floats, Integers, Mask
+from autologistic.arrays import Array, Floats, Integers, Mask
 from autologistic.errors import InputError, listing
 from autologistic.neighborhood import globe, grids, links, regular, sites, triangulation
 from autologistic.neighborhood.graph import Neighborhood
@@ -84,7 +84,7 @@ def link_points(
 def link_islands(graph: Neighborhood) -> Neighborhood:
     if not len(graph.islands):
         return graph
-    xy = graph.cells if graph.coordinates is None else graph.coordinates
+    xy: Array | None = graph.cells if graph.coordinates is None else graph.coordinates
     if xy is None:
         raise InputError(
             "Islands can be linked to the nearest site only if sites have coordinates."

@@ -97,6 +97,6 @@ def with_edge(graph: Neighborhood, ids_or_mask: Any) -> Neighborhood:
     edge = selection(graph, ids_or_mask)
     outside = np.outer(edge, links.one_mean_link(list(graph.classes.values())))
     if graph.outside is not None:
-        known = edge & graph.edge
+        known = edge & graph.outside.any(axis=1)
         outside[known] = graph.outside[known]
     return replace(graph, outside=outside)

@@ -52,12 +52,13 @@ def pack_ids(ids: pd.Index) -> Array:
 
 
 def to_arrays(graph: Neighborhood) -> tuple[dict[str, Any], dict[str, Array]]:
+    steps = {name: [list(s) for s in group] for name, group in (graph._steps or {}).items()}
     meta = {
         "format_version": FORMAT_VERSION,
         "classes": list(graph.classes),
         "description": graph.description,
         "notes": list(graph.notes),
-        "steps": graph._steps and {k: [list(s) for s in v] for k, v in graph._steps.items()},
+        "steps": steps or None,
         **{flag: getattr(graph, f"_{flag}") for flag in _FLAGS},
     }
     arrays = {"ids": pack_ids(graph.ids)}

@@ -152,7 +152,10 @@ def _assemble(listed: _Listed, ids: pd.Index | None, name: str, binary: bool) ->
     matrix = sparse.csr_array((values, tuple(ends.T)), shape=(listed.count,) * 2, dtype=float)
     graph = exchange.from_matrix(matrix, index, f"from {name}", binary=binary)
     if by_position and ids is not None:
-        graph = graph._noting(f"{name} numbers its sites, so it was matched to the rows in order.")
+        graph = graph._noting(
+            f"{name} numbers its sites from {int('0' not in own)}, and was matched to the "
+            "rows in order."
+        )
     return replace(graph, description=f"from {name}")
 
 
@@ -177,7 +180,7 @@ def _place(
         unnamed = isinstance(ids, pd.RangeIndex) and ids.name is None and ids.start == 0
         if (rows >= 0).all() and len(set(rows)) == len(rows) and not (unnamed and numbers):
             return rows.tolist(), ids, False
-        if numbers is not None:
+        if numbers is not None and (unnamed or (rows < 0).all()):
             return numbers, ids, True
     if len(own) == count:
         return list(range(count)), own, False
