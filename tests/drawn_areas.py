@@ -1,5 +1,7 @@
 """Small made-up study areas of each form, for the tests of layers, figures and the report."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import rasterio
 import shapely
 from rasterio.transform import from_origin
 
+from autologistic.api.fit import Fit
 from autologistic.gis import StudyArea, read
 from autologistic.neighborhood import Neighborhood
 
@@ -60,3 +63,13 @@ def bare(shape=(8, 12)):
     order = np.random.default_rng(0).permutation(len(rows))
     links = Neighborhood.from_grid(shape).matrix[order][:, order]
     return StudyArea.from_frame(pd.DataFrame(covariates(cols[order], rows[order])), links)
+
+
+def altered(fit, **changes):
+    """The fit with parts of its estimate replaced."""
+    estimate = replace(fit.estimate, **changes)
+    return Fit(fit.model, estimate, method=fit.method, seed=fit.seed, options=fit.options)
+
+
+def distrusted(fit):
+    return altered(fit, converged=False, warnings=("The chains never met.",))

@@ -12,7 +12,6 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
-from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -27,7 +26,9 @@ from autologistic.figures.rasterize import rasterize_outlines
 from autologistic.figures.saving import render_png
 from autologistic.figures.shapes import Outlines, Pixels
 from autologistic.gis import StudyArea
+from autologistic.gis.output.scales import Scale
 
+PROBABILITY = Scale("probability", 0, 1).colormap
 EARTH = pyproj.Geod(ellps="WGS84")
 
 
@@ -76,7 +77,7 @@ def test_each_site_shows_its_own_value(name, as_image, tmp_path, monkeypatch):
     ax = draw_map(area, shuffled, ax=new_axes())
     assert isinstance(canvas.canvas_of(area).shapes, Pixels) == as_image
     drawn = canvas.canvas_of(area).display.forward(area.centroids())
-    assert colors_at(ax, drawn) == pytest.approx(colormaps["YlGnBu"](values)[:, :3], abs=0.02)
+    assert colors_at(ax, drawn) == pytest.approx(PROBABILITY(values)[:, :3], abs=0.02)
 
 
 def test_scan_line_fill_equals_gdals():
@@ -95,7 +96,7 @@ def test_holes_stay_empty_and_a_site_without_a_shape_is_skipped():
     ring = shapely.Polygon(shapely.box(0, 0, 3, 3).exterior, [shapely.box(1, 1, 2, 2).exterior])
     area = StudyArea.from_frame(gpd.GeoDataFrame(geometry=[None, ring, shapely.box(3, 0, 4, 3)]))
     ax = draw_map(area, [0, 1, 0], extrapolated=[True, False, False], ax=new_axes())
-    wanted = [(1, 1, 1), colormaps["YlGnBu"](1.0)[:3], colormaps["YlGnBu"](0.0)[:3]]
+    wanted = [(1, 1, 1), PROBABILITY(1.0)[:3], PROBABILITY(0.0)[:3]]
     seen = colors_at(ax, [(1.5, 1.5), (0.5, 0.5), (3.5, 1)])
     assert seen == pytest.approx(np.array(wanted), abs=0.01)
 
@@ -145,7 +146,7 @@ def test_panels_share_a_scale_centred_on_zero():
     panels = [Panel(np.full(20, 0.2), "change"), Panel(np.linspace(-0.8, 0.1, 20), "change")]
     axes = draw_panels(area, panels, axes=[new_axes(), new_axes()])
     assert [ax.child_axes[0].get_xlim() for ax in axes] == [(-0.8, 0.8)] * 2
-    wanted = colormaps["BrBG"](0.625)[:3]
+    wanted = Scale("change", -1, 1).colormap(0.625)[:3]
     assert colors_at(axes[0], area.centroids()[:1])[0] == pytest.approx(wanted, abs=0.01)
 
 
@@ -193,6 +194,7 @@ import sys, pandas
 from autologistic.figures import draw_map
 from autologistic.figures.saving import render_png
 from autologistic.gis import StudyArea
+from autologistic.gis.output.scales import Scale
 from autologistic.neighborhood import Neighborhood
 area = StudyArea.from_frame(pandas.DataFrame({"a": range(4)}), Neighborhood.from_grid((2, 2)))
 render_png(lambda figure: draw_map(area, [0, 1, 1, 0], ax=figure.gca()), (3, 3), 40)

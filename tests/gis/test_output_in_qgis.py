@@ -10,7 +10,6 @@ import drawn_areas
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imread
 
@@ -79,9 +78,9 @@ FORMS = [
 
 def expected_colors(table, kind, is_raster):
     if kind == "probability":
-        return colormaps["YlGnBu"](table["probability"])
+        return scales.Scale(kind, 0, 1).colormap(table["probability"])
     if kind == "change":
-        return colormaps["BrBG"](table[ODD_NAME] + 0.5)
+        return scales.Scale(kind, 0, 1).colormap(table[ODD_NAME] + 0.5)
     palette = [scales.ABSENT, scales.PRESENT, "white" if is_raster else scales.UNSURVEYED]
     return to_rgba_array(palette)[table["observed"].fillna(2).astype(int)]
 

@@ -41,7 +41,7 @@ def draw_distribution(
     ax.axvline(estimate, ymax=0.84, color=INK, lw=1.2, label="Estimate")
     ax.set_ylim(0, ax.get_ylim()[1] * 1.16)
     ax.set_yticks([])
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     add_legend(ax, loc="upper center", ncols=2, borderaxespad=0)
     return finish(ax, title=name, y=y)
 

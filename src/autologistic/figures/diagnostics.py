@@ -23,6 +23,7 @@ from autologistic.figures.style import (
 
 _DASHES = ("-", "--", "-.", ":")
 _SYMBOLS = "os^D"
+_STEPS = [1, 2, 5, 10]
 _THOUSANDS = "{:,.10g}"
 
 
@@ -36,9 +37,9 @@ def draw_statistic(
     ax.hist(values, _bin_edges(values, whole), color=BAND, ec="white", lw=0.4, label="Simulated")
     ax.axvline(observed, ymax=0.86, color=VERMILION, lw=1.8, label="Observed")
     ax.margins(y=0.25)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, min_n_ticks=1))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=_STEPS, integer=whole, min_n_ticks=1))
     ax.xaxis.set_major_formatter(_plain_numbers())
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=_STEPS, integer=True))
     add_legend(ax, loc="upper center", ncols=2, borderaxespad=0.1)
     return finish(ax, title=title, x=label, y="Simulated maps")
 
@@ -67,7 +68,7 @@ def draw_patch_sizes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(_plain_numbers())
     ax.minorticks_off()
-    add_legend(ax, loc="upper right")
+    add_legend(ax, loc="best")
     return finish(ax, title="Patch sizes", x="Sites in the patch (doubling classes)", y="Patches")
 
 
@@ -75,7 +76,7 @@ def draw_calibration(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The share of sites present against their mean marginal probability, with its envelope."""
     ax = _unit_square(axes_or_new(ax))
     _draw_envelope(ax, table["probability"].to_numpy(), table, median=False)
-    add_legend(ax, loc="upper left")
+    add_legend(ax, loc="best")
     return finish(ax, title="Calibration", x="Marginal probability", y="Share of sites present")
 
 
@@ -87,7 +88,7 @@ def draw_reliability(
     for number, (name, curve) in enumerate(curves.items()):
         style = {"color": SERIES[number], "ls": _DASHES[number], "marker": _SYMBOLS[number]}
         ax.plot(*curve, lw=1.3, ms=3.5, label=name, **style)  # type: ignore[arg-type]
-    add_legend(ax, loc="upper left")
+    add_legend(ax, loc="best")
     return finish(ax, title="Calibration", x="Predicted probability", y="Share of sites present")
 
 

@@ -71,15 +71,19 @@ def fill_sites(ax: Axes, shapes: Shapes, colors: Array) -> None:
         style = {"facecolors": colors / 255, "edgecolors": OUTLINE, "linewidths": rim}
         ax.add_collection(_Symbols(ax, shapes, "o", slice(None), **style), autolim=False)
     else:
-        _fill_outlines(ax, shapes, colors / 255)
+        _fill_outlines(ax, shapes, colors)
 
 
 def mark_sites(ax: Axes, shapes: Shapes, marked: Mask, mark: Mark, colors: Array) -> None:
     """Mark sites in dark ink on light colours, and in light ink on dark ones."""
-    dark = colors[:, :3] @ (0.3, 0.59, 0.11) < 115
+    dark = _is_dark(colors)
     for ink, sites in ((_ON_LIGHT, marked & ~dark), (_ON_DARK, marked & dark)):
         if sites.any():
             _mark_in(ink, ax, shapes, sites, mark)
+
+
+def _is_dark(colors: Array) -> Mask:
+    return colors[:, :3] @ (0.3, 0.59, 0.11) < 115
 
 
 def _mark_in(ink: str, ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
@@ -97,16 +101,18 @@ def _mark_in(ink: str, ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> No
 
 
 def _fill_outlines(ax: Axes, outlines: Outlines, colors: Array) -> None:
-    # A stroke under the fills shows only along the coast. Each site's own stroke, a shade
-    # darker where sites are few, closes the seams that antialiasing leaves between them.
-    shade = float(np.interp(len(colors), [200, 3000, _MOST_WITH_BORDERS], [0.78, 0.92, 1.0]))
-    borders = colors * (shade, shade, shade, 1)
+    # A stroke under the fills shows only along the coast. Each site's own stroke closes the seams
+    # that antialiasing leaves between them. Borders fade as the sites grow many.
+    strength = float(np.interp(len(colors), [200, 3000, _MOST_WITH_BORDERS], [0.22, 0.09, 0]))
+    contrast = np.where(_is_dark(colors)[:, None], (1, 1, 1, 1), (0, 0, 0, 1))
+    colors = colors / 255
+    borders = np.clip(colors + strength * (contrast - colors), 0, 1)
     for style in (
         {"facecolors": "none", "edgecolors": OUTLINE, "linewidths": 1.0},
         {"facecolors": colors, "edgecolors": colors, "linewidths": 0.35},
         {"facecolors": "none", "edgecolors": borders, "linewidths": 0.25},
-    )[: 2 if shade == 1 else 3]:
-        layer = PathCollection(outlines.paths, joinstyle="round", in_layout=False)
+    )[: 3 if strength else 2]:
+        layer = PathCollection(outlines.paths, joinstyle="bevel", in_layout=False)
         layer.update(style)
         layer.set_snap(False)
         ax.add_collection(layer, autolim=False)

@@ -49,7 +49,7 @@ def grid_or_new(axes: Any, count: int, columns: int, size: tuple[float, float]) 
 
 
 def add_grid(figure: Figure, count: int, columns: int) -> Array:
-    grid = figure.add_gridspec(-(-count // columns), columns)
+    grid = figure.add_gridspec(-(-count // columns), columns, wspace=0.04, hspace=0.05)
     return np.array([figure.add_subplot(grid[place]) for place in range(count)], dtype=object)
 
 

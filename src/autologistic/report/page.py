@@ -3,6 +3,7 @@
 import platform
 from base64 import b64encode
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from hashlib import sha256
 from importlib import metadata, resources
@@ -118,8 +119,10 @@ def _maps(results: Results) -> dict[str, Any]:
     for own, still in zip(named, still_pictures(results), strict=True):
         sides: list[list[tuple[int, str]]] = [[], []]
         for name, panel in own.items():
-            sides[name in _ON_THE_RIGHT].append((len(panels), str(panel.title).partition(":")[0]))
-            panels.append(panel)
+            # The scenario's name is in the heading above.
+            title = str(panel.title).partition(":")[0]
+            sides[name in _ON_THE_RIGHT].append((len(panels), title))
+            panels.append(replace(panel, title=title))
         if groups:
             sides[0].insert(1, (list(results.fit_panels).index("marginal"), "Fitted"))
         groups.append({"sides": sides, "still": still})
@@ -132,6 +135,8 @@ def _site_facts(results: Results) -> pd.DataFrame:
     if len(frame) > _MOST_SITES_WITH_COVARIATES:
         return facts.iloc[:, :0]
     names = [name for name in frame.columns if str(name).lower() == "name" and name not in facts]
+    if results.projections:
+        facts = facts.add_suffix(" (baseline)")
     return pd.concat([frame[names], facts], axis=1)
 
 

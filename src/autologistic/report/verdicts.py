@@ -10,9 +10,9 @@ from autologistic.model.formula import formula_columns
 from autologistic.report.results import Results
 
 
-def verdicts(results: Results) -> list[Verdict]:
-    """Nothing is read into the coefficients or the scenarios of a fit that cannot be trusted."""
-    fit = results.fit
+def verdicts(results: Results) -> dict[str, list[Verdict]]:
+    """By topic. Nothing is read into the numbers of a fit that cannot be trusted."""
+    fit, validation = results.fit, results.cross_validation
     if not fit.converged:
         found = [Verdict("problem", "The fit did not converge. Do not report its numbers or maps.")]
     else:
@@ -20,11 +20,12 @@ def verdicts(results: Results) -> list[Verdict]:
         found += [Verdict("caution", sentence) for sentence in fit.warnings]
         found += [_dependence(fit, name) for name in fit.params.index[fit.model.X.shape[1] :]]
         found += [effect for each in results.responses for effect in _effect(fit, each)]
-        found += [verdict for each in results.projections for verdict in _scenario(each)]
-    found += results.checks.verdicts
-    if results.cross_validation is not None:
-        found += results.cross_validation.verdicts
-    return found
+    topics = {
+        "The fit": found,
+        "Scenarios": [verdict for each in results.projections for verdict in _scenario(each)],
+        "Checks": [*results.checks.verdicts, *(validation.verdicts if validation else ())],
+    }
+    return {topic: own for topic, own in topics.items() if own}
 
 
 def _dependence(fit: Fit, name: str) -> Verdict:

@@ -42,7 +42,10 @@ _MEANINGS = {
         "The residuals are more clustered than the model allows: a covariate may be missing",
         "The residuals are less clustered than the model expects",
     ),
-    "calibration_error": ("The probabilities are further from the observed shares than chance", ""),
+    "calibration_error": (
+        "The probabilities miss the observed shares by more than chance would",
+        "",
+    ),
 }
 ALPHA = 0.05
 
@@ -128,4 +131,4 @@ def _compare(gains: pd.Series) -> tuple[Level, str]:
         1e-4, stats.t.ppf(1 - ALPHA / 2, len(gains) - 1) * gains.sem()
     ):
         return ("good", "better than") if gains.mean() > 0 else ("caution", "worse than")
-    return "note", "not clearly better or worse than"
+    return "note", "neither clearly better nor clearly worse than"

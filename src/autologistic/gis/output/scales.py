@@ -16,7 +16,7 @@ from autologistic.errors import InputError, unknown
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
-ABSENT, PRESENT, UNSURVEYED = "#f4f3c6", "#22509c", "#b4b4b4"
+ABSENT, PRESENT, UNSURVEYED = "#fafdcf", "#234b9f", "#b4b4b4"
 NO_VALUE = "#d9d9d9"
 OUTLINE = "#6b6b6b"
 
@@ -70,8 +70,12 @@ class Scale:
     @property
     def colormap(self) -> "Colormap":
         from matplotlib import colormaps
+        from matplotlib.colors import ListedColormap
 
-        return colormaps[_KINDS[self.kind][0]].with_extremes(bad=NO_VALUE)
+        # The darkest ends are left off: in print they are all but black, and hide the borders.
+        span = (0.07, 0.93) if self.kind in _DIVERGING else (0.02, 0.82)
+        colors = colormaps[_KINDS[self.kind][0]].resampled(1025)(np.linspace(*span, 257))
+        return ListedColormap(colors).with_extremes(bad=NO_VALUE)
 
     def steps(self, count: int) -> Floats:
         """Evenly spaced values from one end to the other."""

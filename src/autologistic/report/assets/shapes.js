@@ -51,7 +51,7 @@ class Outlines {
       [context.strokeStyle, context.lineWidth] = [color, width * pixel];
       for (const [, path] of groups) context.stroke(path);
     };
-    context.lineJoin = "round";
+    context.lineJoin = "bevel";
     strokeAll(this.colors.outline, 1.5);
     context.lineWidth = 0.6 * pixel;
     for (const [group, path] of groups) {
@@ -59,7 +59,7 @@ class Outlines {
       context.fill(path);
       context.stroke(path);
     }
-    if (this.size > 12 * pixel) strokeAll("rgba(60, 60, 60, 0.18)", 0.5);
+    if (this.size > 12 * pixel) strokeAll("rgba(140, 140, 140, 0.4)", 0.5);
   }
 
   cover(context, marked) {

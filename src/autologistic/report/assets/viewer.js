@@ -22,7 +22,7 @@ class Group {
     this.x = Math.min(this.data.width, Math.max(0, x));
     this.y = Math.min(this.data.height, Math.max(0, y));
     this.zoom = this.limitZoom(zoom);
-    for (const viewer of this.viewers) viewer.requestDraw();
+    for (const viewer of this.viewers) viewer.follow();
   }
 
   point(site) {
@@ -69,6 +69,14 @@ class Viewer {
     part(".zoom-reset").addEventListener("click", () => group.reset());
     this.listen();
     new ResizeObserver(() => this.requestDraw()).observe(this.stage);
+    // A map is drawn when it first comes near the screen, so that long reports open at once.
+    const watcher = new IntersectionObserver((changes) => {
+      if (!changes.some((change) => change.isIntersecting)) return;
+      watcher.disconnect();
+      this.seen = true;
+      this.requestDraw();
+    }, { rootMargin: "400px" });
+    watcher.observe(this.stage);
     this.show(0);
   }
 
@@ -160,16 +168,27 @@ class Viewer {
     this.card.replaceChildren(...siteCard(data, layers, this.layer, site));
     this.card.hidden = false;
     const { clientWidth, clientHeight } = this.stage;
-    const left = clientWidth / 2 + across + (across > 0 ? -16 - this.card.offsetWidth : 16);
+    const beside = clientWidth / 2 + across + (across > 0 ? -16 - this.card.offsetWidth : 16);
+    const left = Math.min(beside, clientWidth - this.card.offsetWidth);
     const top = Math.min(clientHeight / 2 + down + 12, clientHeight - this.card.offsetHeight);
     [this.card.style.left, this.card.style.top] = [`${Math.max(0, left)}px`, `${Math.max(0, top)}px`];
   }
 
-  requestDraw() {
-    this.frame ??= requestAnimationFrame(() => {
-      this.frame = null;
-      if (this.stage.clientWidth && this.stage.clientHeight) this.draw();
-    });
+  // While the view moves, slide and stretch the last picture; redraw once it rests.
+  follow() {
+    if (this.drawn) {
+      const { x, y, zoom } = this.group;
+      const [across, down] = [(this.drawn.x - x) / this.pixel, (this.drawn.y - y) / this.pixel];
+      this.base.style.transform = `translate(${across}px, ${down}px) scale(${zoom / this.drawn.zoom})`;
+      this.drawHighlight();
+      this.drawScaleBar();
+    }
+    this.requestDraw(100);
+  }
+
+  requestDraw(delay = 0) {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.seen && this.stage.clientHeight && this.draw(), delay);
   }
 
   // Clear a canvas, and set it to draw in page units.
@@ -183,8 +202,10 @@ class Viewer {
   }
 
   draw() {
-    const { shapes } = this.group;
+    const { shapes, x, y, zoom } = this.group;
     const context = this.prepare(this.base);
+    this.drawn = { x, y, zoom };
+    this.base.style.transform = "";
     shapes.paint(context, this.layer.classed, this.pixel);
     context.resetTransform();
     for (const [name, marked] of Object.entries(this.layer.marks)) {
@@ -197,7 +218,7 @@ class Viewer {
     }
     this.drawHighlight();
     this.drawScaleBar();
-    this.root.dataset.zoom = this.group.zoom;
+    this.root.dataset.zoom = zoom;
   }
 
   drawHighlight() {
