@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from autologistic.cli.check import check
 from autologistic.cli.console import say
 from autologistic.cli.options import (
     Data,
@@ -49,6 +50,9 @@ def _about(
     ] = False,
 ) -> None:
     """Autologistic regression for presence/absence maps. To start: autologistic demo --out DIR"""
+
+
+app.command()(command(check))
 
 
 @app.command()

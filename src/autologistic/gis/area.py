@@ -92,6 +92,12 @@ class StudyArea:
         found = features.prepare(table, hints, id=id, locate=building.is_rule(links))
         return building.from_features(found, links)
 
+    def describe(self) -> str:
+        """The sites, links, columns and notes in words, as ``autologistic check`` prints them."""
+        from autologistic.gis.description import describe
+
+        return describe(self)
+
     def column(self, name: str) -> str:
         """The column's real name, which may be in other case, or cut short by a shapefile."""
         return resolve(name, self.frame.columns)

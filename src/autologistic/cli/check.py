@@ -1,0 +1,63 @@
+"""`autologistic check`: see what was read before fitting anything."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from autologistic.cli.console import say, warnings_left_to_summary
+from autologistic.cli.options import Data, Reading
+from autologistic.cli.sources import read_area
+from autologistic.errors import InputError
+
+if TYPE_CHECKING:
+    from autologistic.gis import StudyArea
+
+_PICTURES = (".png", ".pdf", ".svg")
+_MOST_OUTLINES = 20_000
+
+
+def check(
+    *,
+    data: Data,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE.png", help="Draw the links, islands and edge sites.")
+    ] = None,
+    weights: Annotated[
+        Path | None, Option(metavar="FILE.gal", help="Write the links as a GAL or GWT file.")
+    ] = None,
+    reading: Reading,
+) -> None:
+    """Show the sites, links, islands, edge sites and columns that a fit would get."""
+    from autologistic.gis.output import atomic_path
+
+    if plot is not None and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot writes {', '.join(_PICTURES)} files, unlike '{plot.name}'.")
+    if weights is not None and weights.suffix.lower() not in (".gal", ".gwt"):
+        raise InputError(f"--weights writes .gal and .gwt files, unlike '{weights.name}'.")
+    with warnings_left_to_summary():
+        area = read_area(data, reading.keywords())
+    say(area.describe())
+    if plot is not None:
+        with atomic_path(plot, protect=area.sources) as temporary:
+            _draw(area, temporary)
+        say(f"\nWrote {plot}")
+    if weights is not None:
+        with atomic_path(weights, protect=area.sources) as temporary:
+            area.graph.to_file(temporary)
+        say(f"\nWrote {weights}")
+
+
+def _draw(area: "StudyArea", path: Path) -> None:
+    import shapely
+    from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 8), layout="constrained")
+    ax = figure.add_subplot()
+    if area.geometry is not None and area.n_sites <= _MOST_OUTLINES:
+        rings = shapely.get_rings(shapely.get_parts(area.geometry.array))
+        outlines = [shapely.get_coordinates(ring) for ring in rings]
+        ax.add_collection(LineCollection(outlines, colors="#c9d6c0", linewidths=0.6, zorder=1))
+    area.graph.plot(ax)
+    figure.savefig(path, dpi=150, bbox_inches="tight")

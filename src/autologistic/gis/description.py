@@ -1,0 +1,88 @@
+"""A study area in words: what to look over before fitting."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from autologistic.errors import listing
+from autologistic.gis.area import StudyArea
+from autologistic.gis.presence import is_presence, parse_presence
+
+_WIDTH = 100
+
+
+def describe(area: StudyArea) -> str:
+    columns = [(str(name), _column(values)) for name, values in area.frame.items()]
+    sections = [_aligned(_sites(area) + _links(area)), "Columns\n" + _aligned(columns, "  ")]
+    if area.notes:
+        sections.append("\n".join(["Notes", *(_wrapped("  - ", note) for note in area.notes)]))
+    return "\n\n".join(sections)
+
+
+def _wrapped(label: str, text: str) -> str:
+    return label + f"\n{' ' * len(label)}".join(
+        textwrap.wrap(
+            text, max(_WIDTH - len(label), 40), break_on_hyphens=False, break_long_words=False
+        )
+    )
+
+
+def _aligned(rows: list[tuple[str, str]], indent: str = "") -> str:
+    width = max((len(label) for label, _ in rows), default=0) + 2
+    return "\n".join(_wrapped(indent + label.ljust(width), text) for label, text in rows)
+
+
+def _sites(area: StudyArea) -> list[tuple[str, str]]:
+    sites, ids = f"{area.n_sites:,} {area._kind}", area.frame.index
+    if area.grid is not None:
+        (rows, cols), step = area.grid.shape, area.grid.transform
+        sites += f" of {step.a:.6g} × {-step.e:.6g}, in {rows:,} rows and {cols:,} columns"
+    if (areas := area.areas_km2()) is not None:
+        total = areas.sum()
+        sites += f"; {total:,.0f} km²" if total >= 100 else f"; {total:.3g} km²"
+    return [
+        ("Sites", sites),
+        ("Ids", f"{ids.name or 'row numbers'}: {listing(ids, 3)}"),
+        ("CRS", "none" if area.crs is None else area.crs.name),
+    ]
+
+
+def _links(area: StudyArea) -> list[tuple[str, str]]:
+    graph = area.graph
+    degrees, sizes = graph.degrees, np.bincount(graph.components)
+    parts = f"{len(sizes):,}"
+    if len(sizes) > 1:
+        parts += f", of {', '.join(f'{n:,}' for n in sizes[:6])}{', …' * (len(sizes) > 6)} sites"
+    return [
+        ("Links", f"{graph.n_links:,} ({graph.description})"),
+        (
+            "Neighbours",
+            f"{degrees.min()} to {degrees.max()} a site, {degrees.mean():.2f} on average",
+        ),
+        ("Components", parts),
+        ("Islands", _counted(graph.islands)),
+        ("Edge sites", "unknown" if graph.edge is None else _counted(graph.ids[graph.edge])),
+    ]
+
+
+def _counted(ids: pd.Index) -> str:
+    return f"{len(ids):,}: {listing(ids, 6)}" if len(ids) else "none"
+
+
+def _column(values: pd.Series) -> str:
+    known = values.dropna()
+    if known.empty:
+        return "empty"
+    if is_presence(values):
+        states = parse_presence(values)
+        counts = (states == 1).sum(), (states == 0).sum(), np.isnan(states).sum()
+        return "{:,} present, {:,} absent, {:,} not surveyed".format(*counts)
+    if values.dtype.kind in "iuf":
+        text = f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.4g}"
+    else:
+        kinds = known.astype(str).unique()
+        what = "classes" if values.dtype == "category" else "texts"
+        text = f"{len(kinds):,} {what}: {listing(kinds, 3)}"
+    lacking = values.index[values.isna()]
+    return f"{text}; missing at {_counted(lacking)}" if len(lacking) else text
