@@ -1,4 +1,4 @@
-"""Threads for compiled kernels. Work is split before it gets here, so results ignore their number."""
+"""Threads for compiled kernels. Work arrives already split, so results ignore their number."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from numbers import Integral
-from threading import Event
-from typing import TypeVar
+from threading import Event, Lock
+from typing import Any, TypeVar
 
 from autologistic.errors import InputError
 
@@ -21,6 +21,39 @@ _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 class AbandonedError(BaseException):
     """Ends a worker whose caller was interrupted or has failed."""
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any of our work runs.
+
+    Its own threads would pass `n_jobs`, fight ours for the cores, and make sums depend on their
+    number. The setting belongs to the process, so the last caller to leave puts it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._callers = Lock(), 0
+        self._controller: Any = None
+        self._limits: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController()
+            if not self._callers:
+                self._limits = self._controller.limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limits.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
 
 
 def thread_count() -> int:
@@ -38,7 +71,8 @@ def limit_threads(n_jobs: int | None) -> Iterator[None]:
         raise InputError(f"n_jobs must be a positive whole number, or -1 for all; got {n_jobs!r}.")
     token = _limit.set(_limit.get() if n_jobs in (None, -1) else n_jobs)
     try:
-        yield
+        with _SERIAL_BLAS:
+            yield
     finally:
         _limit.reset(token)
 
@@ -51,7 +85,7 @@ def checkpoint() -> None:
 
 
 def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Apply `function` to each item, in order, on the allowed threads. Nested calls run serially."""
+    """Apply `function` to each item, on the allowed threads. Nested calls run serially."""
     work = list(items)
     threads = min(thread_count(), len(work))
     results: dict[int, Result] = {}

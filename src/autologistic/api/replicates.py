@@ -1,4 +1,4 @@
-"""Several maps on one graph (Hughes et al. §4.0.3), from a table with a row for each map and site."""
+"""Several maps on one graph (Hughes et al. §4.0.3), from a row for each map and site."""
 
 from dataclasses import replace
 from typing import Any

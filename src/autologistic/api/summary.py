@@ -123,10 +123,11 @@ def _run_facts(fit: "Fit") -> dict[str, str]:
         counts = details["bootstrap_replicates"], details["bootstrap_failed"]
         facts["Standard errors"] += "; {:,} replicates, {:,} failed".format(*counts)
     if "posterior_ess" in details:
+        worst = max(details["posterior_r_hat"].values())
         kind = " (approximate)" if details["algorithm"] == "double-mh" else ""
         facts["Standard errors"] = "posterior standard deviations"
         facts["Posterior"] = (
-            f"{details['algorithm']}{kind}; R-hat ≤ {max(details['posterior_r_hat'].values()):.3f}, "
+            f"{details['algorithm']}{kind}; R-hat ≤ {worst:.3f}, "
             f"effective draws ≥ {min(details['posterior_ess'].values()):,.0f}"
         )
     if "burn_in" in details:

@@ -20,8 +20,8 @@ from autologistic.progress import Progress
 from autologistic.sampling.burn_in import Bracket
 from autologistic.sampling.chains import Update
 
-_USUAL_DRAWS = 16
-_MOST_ITERATIONS = 40
+_USUAL_DRAWS = 12
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 3, 40
 _DEGENERATE = 0.05
 
 
@@ -67,6 +67,7 @@ def _fit(pool: "_Pool", start: Floats) -> Estimate:
     with Progress("Adaptive sampling", most, "iteration") as progress:
         while pool.iterations < most and (
             options.iterations
+            or pool.iterations < _LEAST_ITERATIONS
             or point.distance > 0.3
             or noise_share(model, point.covariance, point.noise) > options.aim
         ):
@@ -75,7 +76,7 @@ def _fit(pool: "_Pool", start: Floats) -> Estimate:
             progress.advance()
     point, _ = pool.surface.maximise(point.theta, least_efficiency=point.efficiency / 4)
     noise = np.linalg.solve(point.metric, np.linalg.solve(point.metric, point.gradient_noise).T)
-    estimate = confirmed(pool.surveyor, point.theta, noise, options.precision)
+    estimate = confirmed(pool.surveyor, point.theta, noise, options.precision, options.miss)
     proposer, findings = pool.proposers[False], []
     if proposer.efficiency < _DEGENERATE:
         sentence = (

@@ -1,5 +1,6 @@
 """Approximate maximum likelihood (Bee et al., algorithm 3): the mode of accepted parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +32,8 @@ _SHARES_KEPT = (0.5, 0.35, 0.25)
 _LAST_SHARE_KEPT = 0.2
 _PILOT = 16 * LANES
 _MOST_REJECTED = 2000
-_ALLOWED_NOISE, _ALLOWED_MISS = 0.3, 0.4
+_WIDENING = 3.0
+_ALLOWED_NOISE, _ALLOWED_MISS = 0.4, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +95,7 @@ def _fit(surveyor: Surveyor, start: Floats, options: AmleOptions) -> Estimate:
         findings,
         box=box.report(),
         box_from=source,
-        accepted=len(accepted.weights),
+        accepted=len(accepted.thetas),
         maps=simulator.maps,
     )
 
@@ -143,9 +145,14 @@ class _Simulator:
             jobs = zip(blocks, self.rng.spawn(len(blocks)), strict=True)
             return np.concatenate(map_threads(simulate, jobs)) - self.observed
 
-    def prior_weights(self, thetas: Floats) -> Floats:
-        penalties = ((thetas @ self.model.precision) * thetas).sum(axis=1) / 2
-        return np.exp(penalties.min(initial=np.inf) - penalties)
+    def log_weights(self, mean: Floats, precision: Floats) -> Callable[[Floats], Floats]:
+        """From a normal proposal (a flat one at zero precision) to the flat or penalised prior."""
+
+        def log_weights(thetas: Floats) -> Floats:
+            proposal = ((thetas - mean) @ precision * (thetas - mean)).sum(axis=1)
+            return (proposal - (thetas @ self.model.precision * thetas).sum(axis=1)) / 2
+
+        return log_weights
 
 
 def _by_rounds(
@@ -155,11 +162,14 @@ def _by_rounds(
     rounds = [(max(_PILOT // 4, 40 * len(mean)), share) for share in _SHARES_KEPT]
     for kept, share in [*rounds, (wanted, _LAST_SHARE_KEPT)]:
         size = LANES * bits.blocks_for(int(kept / share))
-        thetas, weights = box.normal(mean, 2 * covariance, size, simulator.rng)
+        thetas = box.normal(mean, _WIDENING * covariance, size, simulator.rng)
+        precision = np.linalg.inv(_WIDENING * covariance)
+        if thetas is None:
+            thetas, precision = box.uniform(size, simulator.rng), 0 * precision
         misses = simulator(thetas)
         misses = misses @ np.linalg.pinv(root(np.atleast_2d(np.cov(misses.T))))
         nearest = np.argsort((misses**2).sum(axis=1), kind="stable")[:kept]
-        accepted = Accepted(thetas, misses, weights * simulator.prior_weights(thetas)).take(nearest)
+        accepted = Accepted(thetas, misses, simulator.log_weights(mean, precision)).take(nearest)
         mean, covariance = accepted.adjusted().moments()
     return accepted
 
@@ -182,4 +192,5 @@ def _by_rejection(simulator: _Simulator, box: Box, options: AmleOptions) -> Acce
             kept = np.concatenate([kept, thetas[distances < tolerance]])
             progress.advance(int((distances < tolerance).sum()))
     kept = kept[: options.accepted]
-    return Accepted(kept, np.zeros_like(kept), simulator.prior_weights(kept))
+    flat = simulator.log_weights(np.zeros(space.size), np.zeros((space.size, space.size)))
+    return Accepted(kept, np.zeros_like(kept), flat)

@@ -49,18 +49,16 @@ class Box:
 
     def normal(
         self, mean: Floats, covariance: Floats, size: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """Normal draws inside the box, and the weights that make them count as uniform ones."""
-        space, kept = self.model.space, []
+    ) -> Floats | None:
+        """Normal draws inside the box; None if hardly any fall there."""
+        kept = []
         for _ in range(50):
-            noise = rng.standard_normal((size, len(mean)))
-            params = space.to_user(mean + noise @ root(covariance))
-            kept.append(noise[((params >= self.low) & (params <= self.high)).all(axis=1)])
+            thetas = mean + rng.standard_normal((size, len(mean))) @ root(covariance)
+            params = self.model.space.to_user(thetas)
+            kept.append(thetas[((params >= self.low) & (params <= self.high)).all(axis=1)])
             if sum(map(len, kept)) >= size:
-                noise = np.concatenate(kept)[:size]
-                squares = (noise**2).sum(axis=1)
-                return mean + noise @ root(covariance), np.exp((squares - squares.max()) / 2)
-        return self.uniform(size, rng), np.ones(size)
+                return np.concatenate(kept)[:size]
+        return None
 
     def on_edge(self, theta: Floats) -> list[str]:
         """The parameters that lie on the box's edge, or beyond it."""

@@ -23,6 +23,7 @@ from autologistic.sampling.perfect import CoalescenceError
 from autologistic.threads import map_threads
 
 ALGORITHMS = ("exchange", "moller", "double-mh")
+_OF_THE_MODE = ("maps", "weight_efficiency")
 _ROUND = 20
 _MOST_WARM_UP_ROUNDS = 25
 _AIMED_R_HAT, _MOST_R_HAT = 1.04, 1.05
@@ -105,7 +106,7 @@ def _sample(
     names = np.array(model.names)[model.space.free].tolist()
     return _summarise(model, trace).noting(
         findings,
-        **mode.details,
+        **{name: value for name, value in mode.details.items() if name not in _OF_THE_MODE},
         algorithm=options.algorithm,
         acceptance=float(tally[0].sum() / tally[1].sum()),
         posterior_r_hat=dict(zip(names, r_hats.tolist(), strict=True)),

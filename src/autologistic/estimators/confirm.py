@@ -1,7 +1,5 @@
 """An independent look at an estimate, with fresh chains from all-absent and all-present."""
 
-import numpy as np
-
 from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Estimate, Finding, noise_share
 from autologistic.estimators.survey import Surveyor
@@ -11,11 +9,11 @@ _NOISE_SHARE = 0.03
 
 
 def confirmed(
-    surveyor: Surveyor, theta: Floats, noise: Floats, precision: float, slack: float = 0.2
+    surveyor: Surveyor, theta: Floats, noise: Floats, precision: float, miss: float
 ) -> Estimate:
     """Give `theta` Fisher's standard errors, and test that it solves the likelihood equations.
 
-    It may miss by `slack` standard errors, beyond what its Monte Carlo covariance explains.
+    Its Monte Carlo error may be `precision` standard errors, and its actual error `miss`.
     """
     model, survey = surveyor.model, surveyor.equilibrium(theta)
     point = survey.surface.at(theta)
@@ -30,8 +28,7 @@ def confirmed(
             point = survey.surface.at(theta)
         findings = judge_maps(model, survey.main.sample.rows.prevalence)
         findings += judge_precision(model, point, noise, precision)
-        explained = np.sqrt(point.distance_noise**2 + np.trace(point.metric @ noise))
-        if not point.distance < slack + 3 * explained:
+        if not point.distance < miss * max(1, len(theta) / 2) ** 0.5 + 3 * point.distance_noise:
             sentence = (
                 f"Fresh chains put the maximum of the likelihood {point.distance:.1f} standard "
                 'errors away from this estimate. Raise effort=, or use method="mcml".'

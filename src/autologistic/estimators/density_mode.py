@@ -1,6 +1,8 @@
 """From accepted parameters to an estimate: regression adjustment, then the density's mode."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,21 +17,31 @@ _RESAMPLES = 100
 
 @dataclass(frozen=True)
 class Accepted:
-    """Parameters whose maps came near the observed one; `misses` is by how much, in statistics."""
+    """Parameters whose maps came near the observed one; `misses` is by how much, in statistics.
+
+    `log_weights` turns parameters as they were proposed into parameters under the prior.
+    """
 
     thetas: Floats
     misses: Floats
-    weights: Floats
+    log_weights: Callable[[Floats], Floats]
+
+    @cached_property
+    def weights(self) -> Floats:
+        log_weights = self.log_weights(self.thetas)
+        return np.exp(log_weights - log_weights.max())
 
     def take(self, rows: Array) -> "Accepted":
-        return Accepted(self.thetas[rows], self.misses[rows], self.weights[rows])
+        return Accepted(self.thetas[rows], self.misses[rows], self.log_weights)
 
     def adjusted(self) -> "Accepted":
-        """Move each to where it would be had its map matched exactly (Beaumont et al. 2002)."""
-        scale = np.sqrt(self.weights)[:, None]
-        design = np.column_stack([np.ones(len(scale)), self.misses])
-        slopes = np.linalg.lstsq(design * scale, self.thetas * scale, rcond=None)[0][1:]
-        return Accepted(self.thetas - self.misses @ slopes, self.misses, self.weights)
+        """Move each to where it would be had its map matched exactly (Beaumont et al. 2002).
+
+        Weighting comes afterwards: before, the parameters are too spread out for even weights.
+        """
+        design = np.column_stack([np.ones(len(self.thetas)), self.misses])
+        slopes = np.linalg.lstsq(design, self.thetas, rcond=None)[0][1:]
+        return Accepted(self.thetas - self.misses @ slopes, self.misses, self.log_weights)
 
     def moments(self) -> tuple[Floats, Floats]:
         mean = np.average(self.thetas, axis=0, weights=self.weights)
@@ -60,6 +72,6 @@ def mode_with_noise(
         checkpoint()
         return (of.adjusted() if adjust else of).mode()
 
-    size = len(accepted.weights)
+    size = len(accepted.thetas)
     again = [mode(accepted.take(rng.integers(size, size=size))) for _ in range(_RESAMPLES)]
     return mode(accepted), np.atleast_2d(np.cov(np.transpose(again)))

@@ -13,7 +13,7 @@ from autologistic.sampling import annealing, bits
 from autologistic.sampling.chains import Chains, Update
 from autologistic.sampling.field import Field
 
-_LEAST_EFFICIENCY = 0.5
+_LEAST_EFFICIENCY = 0.25
 
 
 class Proposer:
@@ -85,7 +85,10 @@ def chain_draws(
     (chains, shares), (burn_in, draws, spacing) = started, schedule
     chains.advance(family.field(theta), burn_in)
     rows = collect(family, theta, model.modelled, chains, draws, spacing)
-    return Sample(family, theta, _weighted(rows, shares - np.log(draws)))
+    rows, used = _weighted(rows, shares - np.log(draws)), int(np.isfinite(shares).sum())
+    if family.variant.is_linear and used < bits.LANES:
+        rows = Rows(*(part[:, :used].copy() for part in vars(rows).values()))
+    return Sample(family, theta, rows)
 
 
 def _weighted(rows: Rows, by_chain: Floats) -> Rows:

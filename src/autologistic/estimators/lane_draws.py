@@ -27,7 +27,7 @@ class LaneDraws:
 
 
 def plugged_in(model: Model, theta: Floats) -> tuple[Family, list[Finding]]:
-    """The family with the outside held at its expectation at `theta`, and a word if that matters."""
+    """The family with the outside at its expectation at `theta`, and a word if that matters."""
     family = model.law(theta)
     if not model.boundary.shared or not 0.01 < family.outside < 0.99:
         return family, []

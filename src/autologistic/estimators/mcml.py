@@ -42,7 +42,7 @@ def _fit(surveyor: Surveyor, start: Floats, options: MonteCarloOptions) -> Estim
 
 
 def _refine(survey: Survey, aim: float, most_sweeps: int) -> tuple[Point, bool]:
-    """Grow the sample until its maximiser is precise. False if that lies too far for its weights."""
+    """Grow the sample until its maximiser is precise. False if that is too far for its weights."""
     model, theta = survey.model, survey.theta
     with Progress("Monte Carlo likelihood", unit="round") as progress:
         while True:

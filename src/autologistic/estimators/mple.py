@@ -48,7 +48,7 @@ def find_peaks(model: Model, options: Options) -> tuple[Pseudolikelihood, list[P
     if not peaks[0].found:
         raise InputError(
             "The pseudolikelihood has no maximum: covariates and neighbours together predict the "
-            f"response without error (separation) at the {sites.sum():,} sites that it can use, or "
+            f"response without error (separation) at the {sites.sum():,} sites used, or "
             f'at a part of them. Use method="mcml", or {PENALISE}.'
         )
     return pseudolikelihood, peaks

@@ -78,6 +78,11 @@ class MonteCarloOptions(Options):
         """Sampling goes on to half of what is allowed, while the budget lasts."""
         return self.precision / 2
 
+    @property
+    def miss(self) -> float:
+        """An actual error that an estimate of this precision does not make."""
+        return 5 * self.precision
+
 
 def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options as JSON values that mean the same. Where the work ran is not one of them."""

@@ -28,7 +28,8 @@ def sa(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Es
         if location.failure:
             return location.stranded()
         theta, noise, steps = _iterate(surveyor, location.survey, options.aim)
-        return confirmed(surveyor, theta, noise, options.precision).noting(iterations=steps)
+        estimate = confirmed(surveyor, theta, noise, options.precision, options.miss)
+        return estimate.noting(iterations=steps)
 
     return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
 

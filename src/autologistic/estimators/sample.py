@@ -39,7 +39,7 @@ class Rows:
 def collect(
     family: Family, theta: Floats, counted: Mask, chains: Chains, draws: int, spacing: int
 ) -> Rows:
-    """Run the chains at `theta`. Prevalence is over the `counted` sites. No spacing: as they are."""
+    """Run the chains at `theta`. Prevalence is over the `counted` sites."""
     field = family.field(theta)
     on_sites, on_links = (counted / counted.sum())[None], np.zeros((1, len(field.couplings)))
     if family.variant.is_linear:

@@ -34,8 +34,8 @@ def no_root(model: Model, survey: Survey) -> Finding:
     return Finding(
         "No parameters were found at which the model reproduces the observed map's statistics. "
         f"Near the best ones, its maps are {low:.1%} to {high:.1%} present against "
-        f"{model.prevalence:.1%} observed, and small changes tip it from one extreme to another: "
-        f"the model is degenerate. {REMEDIES}"
+        f"{model.prevalence:.1%} observed. That is the mark of a degenerate model, which small "
+        f"changes tip from nearly empty maps to nearly full ones. {REMEDIES}"
     )
 
 

@@ -78,7 +78,7 @@ class Pseudolikelihood:
         return compiled.autocovariates(self.problem, self.y, self.model.law(theta).outside)
 
     def information(self, theta: Floats) -> Floats:
-        """Minus the Hessian. Its inverse is logistic regression's covariance, which is too small."""
+        """Minus the Hessian. Its inverse, the naive covariance, is too small."""
         return compiled.evaluate(self.problem, self._data(theta), theta)[2]
 
     def site_scores(self, theta: Floats) -> Floats:

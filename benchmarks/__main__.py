@@ -1,0 +1,19 @@
+"""python -m benchmarks [SECTION ...]"""
+
+import warnings
+
+import autologistic as al
+from benchmarks import large, pages, speed
+
+warnings.simplefilter("ignore", al.AutologisticWarning)
+pages.run(
+    {
+        "targets": speed.targets,
+        "samples": speed.effective_samples,
+        "compiling": speed.compile_time,
+        "rasters": large.rasters,
+        "polygons": large.polygons,
+        "dogwood": large.dogwood,
+    },
+    "performance.md",
+)

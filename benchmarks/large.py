@@ -1,0 +1,130 @@
+"""Large maps. Each runs in a process of its own, so that its peak memory is its own."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import rasterio
+import shapely
+
+import autologistic as al
+from benchmarks import cases
+from benchmarks.timing import fastest
+
+TRUTH = [-1.2, 0.5, 0.6]
+
+
+def _write_raster(side: int, folder: Path) -> None:
+    row, col = np.indices((side, side))
+    covariate = np.sin(row / 23) + np.cos(col / 37)
+    design = np.column_stack([np.ones(side**2), covariate.ravel()])
+    model = al.Autologistic(np.zeros(side**2), design, al.Neighborhood.from_grid((side, side)))
+    present = model.simulate(TRUTH, seed=1).reshape(side, side)
+    place = {"crs": "EPSG:5070", "transform": rasterio.Affine(1000, 0, 0, 0, -1000, 2_000_000)}
+    for name, values in {"x": covariate, "present": present}.items():
+        shape = {"height": side, "width": side, "count": 1, "dtype": "float32"}
+        with rasterio.open(folder / f"{name}.tif", "w", **shape, **place) as file:
+            file.write(values, 1)
+
+
+def _simulated(folder: str) -> dict[str, Any]:
+    area = al.read({name: Path(folder, f"{name}.tif") for name in ("x", "present")})
+    fit = al.Autologistic.from_formula("present ~ x", area).fit(seed=1)
+    trusted = fit.probabilities().reliable
+    return {"trusted": trusted, "miss": float(np.abs((fit.params - TRUTH) / fit.bse).max())}
+
+
+def _dogwood(coarsen: str) -> dict[str, Any]:
+    folder = cases.reference_data()
+    assert folder is not None
+    layers = {"winter": "seasonal-1-tavg", "rain": "annual-prcp"}
+    area = al.read(
+        {name: folder / f"noaa-normals/1991_2020-{part}_norm.tif" for name, part in layers.items()},
+        presence=folder / "little-ranges/cornflor.shp",
+        crs="EPSG:4267",
+        coarsen=int(coarsen),
+    )
+    fit = al.Autologistic.from_formula("present ~ winter + I(winter**2) + log(rain)", area).fit(
+        seed=1
+    )
+    return {"sites": area.n_sites, "trusted": fit.converged, "eta": fit.params["eta"]}
+
+
+def _measured(task: str, argument: object) -> dict[str, Any]:
+    command = [sys.executable, "-m", "benchmarks.large", task, str(argument)]
+    return json.loads(subprocess.check_output(command))
+
+
+def rasters() -> Iterator[str]:
+    yield "| Simulated raster | Read, fit and map | Peak memory | Trusted | Largest miss, in SE |"
+    yield "|---|--:|--:|---|--:|"
+    runs = []
+    for side in (316, 1000):
+        with tempfile.TemporaryDirectory() as folder:
+            _write_raster(side, Path(folder))
+            runs.append(run := _measured("simulated", folder))
+        yield (
+            f"| {side} × {side} | {run['seconds']:.1f} s | {run['megabytes']:,.0f} MB "
+            f"| {'yes' if run['trusted'] else 'no'} | {run['miss']:.1f} |"
+        )
+    ratio = runs[1]["seconds"] / runs[0]["seconds"]
+    yield f"\nTen times the cells take {ratio:.1f} times as long (target: 13, within 2,000 MB)."
+
+
+def polygons() -> Iterator[str]:
+    seconds = []
+    for count in (10_000, 100_000):
+        points = shapely.multipoints(np.random.default_rng(1).random((count, 2)) * count**0.5)
+        cells = geopandas.GeoSeries(shapely.get_parts(shapely.voronoi_polygons(points)))
+        cells = cells.clip_by_rect(0, 0, count**0.5, count**0.5)
+        seconds.append(fastest(lambda cells=cells: al.Neighborhood.from_polygons(cells), 2))
+    yield (
+        f"Rook neighbours take {seconds[0]:.1f} s for 10,000 Voronoi polygons and {seconds[1]:.1f} s "
+        f"for 100,000: {seconds[1] / seconds[0]:.1f} times as long."
+    )
+
+
+def dogwood() -> Iterator[str]:
+    if cases.reference_data() is None:
+        yield "*Cornus florida* was not run: AUTOLOGISTIC_REFERENCE_DATA is not set."
+        return
+    yield "| *Cornus florida* | Sites | Read and fit | Peak memory | η | Converged |"
+    yield "|---|--:|--:|--:|--:|---|"
+    for coarsen in (1, 12):
+        run = _measured("dogwood", coarsen)
+        yield (
+            f"| `coarsen={coarsen}` | {run['sites']:,} | {run['seconds']:.0f} s "
+            f"| {run['megabytes']:,.0f} MB | {run['eta']:.2f} | {'yes' if run['trusted'] else 'no'} |"
+        )
+
+
+def _peak_megabytes() -> float:
+    """Linux's getrusage would count the memory of the process that started this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", al.AutologisticWarning)
+    # Loading the kernels and libraries would flatter the ratio between the sizes.
+    with tempfile.TemporaryDirectory() as small:
+        _write_raster(40, Path(small))
+        _simulated(small)
+    start = time.perf_counter()
+    result = {"simulated": _simulated, "dogwood": _dogwood}[sys.argv[1]](sys.argv[2])
+    print(
+        json.dumps(
+            result | {"seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
+        )
+    )
