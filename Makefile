@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint bench reproduce
+.PHONY: install demo test lint bench reproduce clean
 
 install: $(INSTALLED)
 
@@ -28,3 +28,7 @@ bench: install
 
 reproduce: install
 	$(BIN)/python -m reproduce
+
+# Numba does not notice edits to the files that a cached kernel inlines.
+clean:
+	find src -name '*.nb[ic]' -delete
