@@ -112,6 +112,13 @@ def test_a_list_of_records_with_the_id_in_two_columns(tmp_path):
     assert where(area.with_presence("seen", [1001], unlisted="absent")) == [0]
 
 
+def test_one_state_a_site_is_not_taken_for_a_list_of_ids():
+    frame = counties()
+    for source in ("present", frame["present"][::-1], frame["present"].to_numpy()):
+        area = al.read(frame, presence={"seen": source}, unlisted="absent")
+        assert area.frame["seen"].tolist() == frame["present"].tolist()
+
+
 def test_a_finer_raster_gives_presence_if_any_cell_has_it(area, tmp_path):
     fine = Affine(100, 0, WEST, 0, -100, NORTH)
 
@@ -124,6 +131,14 @@ def test_a_finer_raster_gives_presence_if_any_cell_has_it(area, tmp_path):
     values[0, 0] = 3
     with pytest.raises(InputError, match="counts"):
         area.with_presence("seen", raster(file, values, fine))
+
+
+def test_a_raster_of_only_ones_does_not_say_what_the_rest_is(area, tmp_path):
+    file = raster(tmp_path / "range.tif", np.eye(3, 4, dtype="uint8"), nodata=0)
+    with pytest.raises(InputError, match="unlisted="):
+        area.with_presence("seen", file)
+    found = area.with_presence("seen", file, unlisted="absent")
+    assert (where(found), len(where(found, 0))) == ([0, 5, 10], 9)
 
 
 def test_ceanothus_in_kansas(reference_data):

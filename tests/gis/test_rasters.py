@@ -229,6 +229,12 @@ def test_masks(tmp_path, small_windows):
     assert al.read(counties(), mask=geopandas.GeoSeries([cell(0, 0, 2, 2)], crs=UTM)).n_sites == 4
 
 
+def test_a_box_as_the_mask_of_a_geopackage_raster(tmp_path):
+    file = raster(tmp_path / "r.gpkg", VALUES.astype("float32"), driver="GPKG")
+    area = al.read({"t": file}, mask=cell(1, 1, 2, 2).bounds)
+    assert np.allclose(area.frame["t"], [5.1, 6.1, 9.1, 10.1])
+
+
 def test_coarsening(tmp_path, small_windows):
     rng = np.random.default_rng(3)
     bands = np.stack(

@@ -59,6 +59,7 @@ VARIANTS = {
     "total": CLEAN + "Total,,,1303.75,,2\n",
     "units": CLEAN.replace("present\n", "present\n,km,km,°C,,\n"),
     "no-break space": CLEAN.replace(" ", "\u00a0"),
+    "no units": CLEAN.replace("present\n", "present\n,-,-,-,,\n"),
     "NA": CLEAN.replace("Leon,", "Leon,NA"),
     "minus sign": CLEAN.replace("-", "−"),
 }
@@ -150,6 +151,21 @@ def test_scattered_whole_numbers_stay_points():
     area = al.read(pd.DataFrame(xy, columns=["east", "north"]), xy=("east", "north"))
     assert area.grid is None
     assert "Delaunay" in area.graph.description
+
+
+def test_the_crs_chooses_among_pairs_of_coordinates():
+    frame = pd.DataFrame(
+        {"row": 1, "col": [1, 2], "x": 5e5, "y": [4e6, 5e6], "lon": 9, "lat": [3, 7]}
+    )
+    assert al.read(frame).crs is None
+    assert al.read(frame, crs=UTM).centroids()[0].tolist() == [5e5, 4e6]
+    assert al.read(frame, crs=4326).centroids()[0].tolist() == [9, 3]
+
+
+def test_a_table_past_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("autologistic.gis.limits.MAX_TABLE_CELLS", 20)
+    with pytest.raises(InputError, match="about 30 cells; the limit"):
+        load(tmp_path, CLEAN)
 
 
 def test_join_keeps_zeros_and_lists_what_does_not_match(tmp_path):

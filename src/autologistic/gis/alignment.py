@@ -17,6 +17,7 @@ from autologistic.gis.raster import Raster, Window
 from autologistic.gis.raster_sources import open_bands
 
 _FILL_CELLS = 2
+_CHUNK = 100_000
 _WELL_COVERED = 0.5
 
 
@@ -71,7 +72,8 @@ def align(
         raise _no_overlap(raster, centres, area.crs)
     if fill and (empty := np.isnan(values)).any():
         places = resampling.positions(raster, centres[empty], area.crs)
-        values[empty] = resampling.nearest(raster, places, _FILL_CELLS)
+        chunks = np.array_split(places, len(places) // _CHUNK + 1)
+        values[empty] = np.concatenate([resampling.nearest(raster, c, _FILL_CELLS) for c in chunks])
     notes = raster.notes + notes + _coverage_notes(raster.label, area.frame.index, values, coverage)
     return Sample(values, coverage.clip(0, 1), notes, raster.stored.sources)
 
@@ -81,9 +83,10 @@ def _at_points(raster: Raster, places: Floats, interpolate: bool) -> Floats:
     if len(known):
         (top, left), (bottom, right) = known.min(axis=0).tolist(), known.max(axis=0).tolist()
         raster.survey(Window(top, bottom + 1, left, right + 1))
-    if interpolate:
-        return resampling.interpolated(raster, places)
-    return resampling.nearest(raster, places, 0)
+    if not interpolate:
+        return resampling.nearest(raster, places, 0)
+    chunks = np.array_split(places, len(places) // _CHUNK + 1)
+    return np.concatenate([resampling.interpolated(raster, chunk) for chunk in chunks])
 
 
 def _no_overlap(raster: Raster, centres: Floats, crs: Any) -> InputError:

@@ -26,7 +26,8 @@ class Blocks:
         if self._single:
             self.numbers, self.lost = keys, 0
             return
-        found, self._block, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        self._block, found = pd.factorize(keys, sort=True)
+        sizes = np.bincount(self._block)
         self._kept = 2 * sizes >= factor**2
         self.numbers, self.lost = found[self._kept], int(sizes[~self._kept].sum())
 
@@ -66,7 +67,9 @@ def checked_factor(factor: Any) -> int:
 def coding(values: Floats) -> set[float]:
     """Which of -1, 0 and 1 occur; infinity stands for any other value."""
     known = values[~np.isnan(values)]
-    return set(np.unique(np.where(np.isin(known, (-1, 0, 1)), known, np.inf)).tolist())
+    counts = {value: int((known == value).sum()) for value in (-1.0, 0.0, 1.0)}
+    counts[np.inf] = len(known) - sum(counts.values())
+    return {value for value, count in counts.items() if count}
 
 
 def is_binary(found: set[float]) -> bool:

@@ -79,7 +79,7 @@ def _column(values: pd.Series) -> str:
         counts = (states == 1).sum(), (states == 0).sum(), np.isnan(states).sum()
         return "{:,} present, {:,} absent, {:,} not surveyed".format(*counts)
     if values.dtype.kind in "iuf":
-        text = f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.4g}"
+        text = f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.6g}"
     else:
         kinds = known.astype(str).unique()
         what = "classes" if values.dtype == "category" else "texts"

@@ -105,9 +105,12 @@ def coordinate_columns(frame: pd.DataFrame, given: Any, crs: Any) -> tuple[Any, 
             and not (y == "y" and frame[y].dropna().isin((0, 1)).all())
         ):
             found.append((x, y))
-    lonlat = [pair for pair in found if str(pair[0]).casefold() in LONGITUDES]
-    if crs is not None and crs.is_geographic:
-        found = lonlat + found
+    # A given CRS says which of several pairs is meant.
+    if crs is not None:
+        kinds = {pair: str(pair[0]).casefold() for pair in found}
+        found.sort(
+            key=lambda p: (kinds[p] in COLUMNS, (kinds[p] in LONGITUDES) != crs.is_geographic)
+        )
     return found[0] if found else None
 
 

@@ -69,7 +69,9 @@ def _is_number(cell: Any) -> bool:
 
 
 def _is_units(row: list[Any], below: list[Any]) -> bool:
-    """No number at all, and words above several numbers."""
+    """Only dashes; or no number at all, and words above several numbers."""
+    if not any(str(cell).strip("-– ") for cell in row if cell is not None):
+        return True
     above = [str(cell or "") for cell, other in zip(row, below, strict=False) if _is_number(other)]
     words = sum(cell.strip().casefold() not in MISSING for cell in above)
     return words >= 2 and not any(map(_is_number, row))

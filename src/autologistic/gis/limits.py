@@ -4,7 +4,8 @@ from autologistic.errors import InputError
 
 MAX_RASTER_CELLS = 20_000_000_000
 MAX_UNPACKED_BYTES = 8 * 2**30
-MAX_TABLE_BYTES = 2 * 2**30
+MAX_TABLE_BYTES = 2**30
+MAX_TABLE_CELLS = 50_000_000
 
 
 def check_raster(cells: int, name: str) -> None:
@@ -12,6 +13,14 @@ def check_raster(cells: int, name: str) -> None:
         raise InputError(
             f"{name} has {cells:,} cells over the study area; the limit is {MAX_RASTER_CELLS:,}. "
             "Resample it to larger cells first."
+        )
+
+
+def check_cells(cells: int, name: str) -> None:
+    if cells > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{name} has about {cells:,} cells; the limit for a text table is "
+            f"{MAX_TABLE_CELLS:,}. Save it as Parquet, or as a raster."
         )
 
 

@@ -1,6 +1,5 @@
 """Presence at each site from range polygons, points, a list of records, or a raster."""
 
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from autologistic.gis.area import StudyArea
 from autologistic.gis.features import Features
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve
-from autologistic.gis.presence import parse_presence
+from autologistic.gis.presence import is_presence, parse_presence
 from autologistic.gis.raster import Raster, Window
 from autologistic.gis.raster_sources import is_raster, open_bands
 from autologistic.gis.tables import Table
@@ -39,6 +38,8 @@ def with_presence(
         raise unknown("meaning for unlisted sites", unlisted, _UNLISTED)
     if min_cover is not None and not 0 <= min_cover < 1:
         raise InputError(f"min_cover is a share, from 0 to below 1, not {min_cover}.")
+    if (own := _own_values(area, name, source)) is not None:
+        return area._with_column(name, own)
     if is_raster(source):
         return _from_raster(area, name, source, hints, column, unlisted, min_cover)
     table, on = _as_table(source, hints, on)
@@ -65,9 +66,22 @@ def with_presence(
     )
 
 
+def _own_values(area: StudyArea, name: str, source: Any) -> Floats | None:
+    """The states, if the source is a column's name or one state a site, and not a list of ids."""
+    if isinstance(source, str) and source in area.frame.columns:
+        return parse_presence(area.frame[source], source)
+    if _is_list(source) and len(source) == area.n_sites and is_presence(pd.Series(list(source))):
+        return parse_presence(area._aligned(source, f"'{name}'"), name)
+    return None
+
+
+def _is_list(source: Any) -> bool:
+    kinds = list | tuple | set | pd.Index | pd.Series | np.ndarray
+    return isinstance(source, kinds) and not hasattr(source, "crs")
+
+
 def _as_table(source: Any, hints: Hints, on: Any) -> tuple[Table, Any]:
-    listed = isinstance(source, list | tuple | set | pd.Index | pd.Series | np.ndarray)
-    if listed and not hasattr(source, "crs") and not isinstance(source, str | PathLike):
+    if _is_list(source):
         return Table(pd.DataFrame({"id": list(source)}), "the list"), "id"
     return vectors.open_rows(source, hints), on
 

@@ -1,10 +1,11 @@
 """Laying polygons and points over the sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from affine import Affine
 
@@ -12,7 +13,7 @@ from autologistic.arrays import Array, Floats, Integers, Mask
 from autologistic.errors import InputError
 from autologistic.gis import coordinates, features, vectors
 from autologistic.gis.area import StudyArea
-from autologistic.gis.geometry import are_polygons
+from autologistic.gis.geometry import are_polygons, repair
 from autologistic.gis.grid import Grid
 from autologistic.gis.hints import Hints
 from autologistic.progress import Progress
@@ -25,9 +26,13 @@ class Shapes:
     name: str
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
+    # A bare shape or box has no CRS to declare: it is in the study area's.
+    bare: bool = False
 
     def placed(self, crs: Any, centre: float) -> tuple[Array, tuple[str, ...]]:
         """The shapes in the study area's CRS, and on its side of the date line."""
+        if self.bare:
+            return self.shapes, ()
         notes = coordinates.comparable(self.crs, crs, self.name)
         shapes = coordinates.move_shapes(self.shapes, self.crs, crs)
         if crs is not None and crs.is_geographic:
@@ -38,9 +43,14 @@ class Shapes:
 
 
 def open_mask(source: Any, hints: Hints) -> Shapes:
+    if isinstance(source, tuple | list) and np.shape(source) == (4,):
+        source = shapely.box(*source)
+    if isinstance(source, shapely.Geometry):
+        shapes, notes = repair([source], pd.RangeIndex(1), "the mask")
+        return Shapes(shapes, None, "the mask", notes, bare=True)
     table = vectors.open_rows(source, hints)
     if hasattr(table.frame, "active_geometry_name"):
-        table = type(table)(table.frame[[table.frame.geometry.name]], table.name, (), table.sources)
+        table = replace(table, frame=table.frame[[table.frame.geometry.name]], notes=())
     found = features.prepare(table, hints, locate=False)
     if found.shapes is None or not are_polygons(found.shapes):
         raise InputError(f"A mask must be polygons or a raster, and {found.name} is neither.")

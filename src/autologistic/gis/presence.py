@@ -37,11 +37,11 @@ def parse_presence(values: Any, name: str = "the response") -> Floats:
 
 
 def is_presence(values: pd.Series) -> bool:
-    if not 0 < values.nunique() <= 20:
+    if not 0 < (values.map(str) if values.dtype == object else values).nunique() <= 20:
         return False
     try:
         parse_presence(values)
-    except InputError:
+    except (InputError, TypeError):  # Lists, as GeoJSON may hold, cannot be compared.
         return False
     return True
 

@@ -117,6 +117,8 @@ def _read(
             count, lost = count + len(groups.numbers), lost + groups.lost
             limits.check_sites(count, f"The first part of {first.label}", _WAY_OUT)
             progress.advance(strip.shape[0])
+    if not count and lost:
+        raise InputError(f"No block of {factor} × {factor} cells is half full. Coarsen less.")
     if not count:
         where = "" if outline is None else " inside the mask. Check the extent and CRS of both"
         raise InputError(f"{first.label} has no cell with data{where}.")

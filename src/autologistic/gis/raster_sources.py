@@ -1,9 +1,10 @@
 """Opening rasters, and choosing their variables and bands by name or number."""
 
 import re
+import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,19 @@ def is_raster(source: Any) -> bool:
     if path.suffix.lower() == ".txt" and path.is_file():
         with path.open("rb") as file:
             return file.read(5).lower() == b"ncols"
+    if path.suffix.lower() == ".gpkg":
+        return _holds_only_rasters(path)
     return path.suffix.lower() in _ENDINGS
+
+
+def _holds_only_rasters(geopackage: Path) -> bool:
+    try:
+        address = f"{geopackage.absolute().as_uri()}?immutable=1"
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            kinds = {row[0] for row in database.execute("SELECT data_type FROM gpkg_contents")}
+    except sqlite3.Error:
+        return False
+    return "features" not in kinds and bool(kinds & {"tiles", "2d-gridded-coverage"})
 
 
 @contextmanager

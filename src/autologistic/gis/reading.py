@@ -65,7 +65,7 @@ def read(
         The layer, sheet, variable or band. Any path may also be written "FILE:LAYER".
     xy : (str, str), optional
         A table's columns of coordinates, if they have unusual names.
-    mask : polygons or raster, optional
+    mask : polygons, (west, south, east, north) or raster, optional
         Keep the sites whose middle lies in the polygons, or where the raster is not 0.
     coarsen : int
         Merge blocks of this many cells a side, before covariates and presence are added.

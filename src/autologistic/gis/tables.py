@@ -14,10 +14,10 @@ import pandas as pd
 from autologistic.errors import InputError
 from autologistic.gis import headers, limits, workbooks
 from autologistic.gis.hints import Hints
-from autologistic.neighborhood.limits import check_sites
+from autologistic.progress import Progress
 from autologistic.text import decode
 
-ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".xlsx", ".xlsm", ".xls", ".ods")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 
@@ -48,7 +48,6 @@ def read_table(path: Path, sheet: str | None, hints: Hints) -> Table:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path.name} is a workbook or an archive, not text. Correct its ending.")
     text, encoding_notes = decode(data, path.name, hints.encoding)
-    check_sites(text.count("\n") - 1, path.name, "Use fewer, larger sites.")
     rows, delimiter = _text_rows(text.rstrip("\x1a"), path.name)
     frame, notes = headers.to_frame(rows, path.name)
     mark = None if delimiter == ";" else "."
@@ -81,10 +80,16 @@ def _text_rows(text: str, name: str) -> tuple[headers.Rows, str]:
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text = text[declared.end() :]
     delimiter = declared[1] if declared else _delimiter(text[:2_000_000])
+    lines = text.count("\n")
+    # Commas within the WKT of polygons separate no cells.
+    widths = sorted(len(row) for row in islice(_split(text[:2_000_000], delimiter), 200))
+    limits.check_cells(lines * widths[len(widths) // 2] if widths else 0, name)
     reader, rows = _split(text, delimiter), []
     try:
-        for row in reader:
-            rows.append((reader.line_num, row))
+        with Progress(f"Reading {name}", lines, "line") as progress:
+            for row in reader:
+                rows.append((reader.line_num, row))
+                progress.advance()
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} of {name} cannot be read: {error}.") from None
     if len(rows) < reader.line_num:

@@ -83,7 +83,7 @@ def clean(
 def _holds_text(values: pd.Series) -> bool:
     if values.dtype != object:
         return isinstance(values.dtype, pd.StringDtype)
-    return all(isinstance(value, str | numbers.Number) for value in values.dropna())
+    return all(issubclass(kind, str | numbers.Number) for kind in set(map(type, values.dropna())))
 
 
 def _survey(values: pd.Series) -> _Text:

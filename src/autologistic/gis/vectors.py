@@ -48,7 +48,7 @@ def open_rows(source: Any, hints: Hints, layer: str | None = None) -> Table:
 def _open(path: Path, hints: Hints, layer: str | None) -> Table:
     ending = path.suffix.lower()
     if path.is_dir() and ending != ".gdb":
-        return _from_folder(path, path.name, hints, layer)
+        return _from_folder(path, str(path), hints, layer)
     if ending == ".zip":
         with archives.unpacked(path) as folder:
             return replace(_from_folder(folder, path.name, hints, layer), sources=(path,))

@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from autologistic.errors import InputError
-from autologistic.gis import archives
+from autologistic.gis import archives, limits
 from autologistic.gis.headers import Rows, filled
 from autologistic.gis.names import choose
 
 
 def sheet_rows(path: Path, sheet: str | None) -> tuple[Rows, tuple[str, ...]]:
-    archives.members(path)
+    size = sum(entry.file_size for entry in archives.members(path))
+    limits.check_bytes(size, limits.MAX_TABLE_BYTES, f"Unpacked, {path.name}")
     pages = _load(path, results=True)
     used = [title for title, rows in pages.items() if any(map(filled, rows))]
     tables = [title for title in used if sum(filled(row) > 1 for row in pages[title]) > 1]

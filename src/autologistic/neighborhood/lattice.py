@@ -8,7 +8,6 @@ from scipy import sparse
 from autologistic.arrays import Floats, Integers
 from autologistic.errors import InputError
 from autologistic.neighborhood.limits import check_links
-from autologistic.neighborhood.links import canonical
 
 Steps: TypeAlias = tuple[tuple[int, int], ...]
 
@@ -42,9 +41,10 @@ def link_cells(
         targets[:, column] = site_at[rows + reach + down, cols + reach + right]
     found = targets >= 0
     degrees = found.sum(axis=1)
-    starts = np.concatenate([[0], np.cumsum(degrees)])
+    starts = np.concatenate([[0], np.cumsum(degrees)]).astype(np.int32)
     matrix = sparse.csr_array((np.ones(starts[-1]), targets[found], starts), (n_sites, n_sites))
-    return canonical(matrix), (len(steps) - degrees).astype(float)
+    matrix.sort_indices()
+    return matrix, (len(steps) - degrees).astype(float)
 
 
 def rings(steps: Steps, order: int) -> list[Steps]:
