@@ -42,6 +42,7 @@ def test_values(text, expected):
         "x + 1,5",
         "x * 'a'",
         "x == 'a'",
+        "`land use` == 3",
         "-" * 5000 + "x",
         "(" * 500 + "x" + ")" * 500,
         "9" * 400,

@@ -53,6 +53,7 @@ def fit_many(
     n_jobs: int | None = None,
     progress: bool | None = None,
     _unreadable: Mapping[str, str] | None = None,
+    _notes: Mapping[str, tuple[str, ...]] | None = None,
     **options: Any,
 ) -> Batch:
     """Fit one formula to many species, project each, and add up their richness.
@@ -99,7 +100,8 @@ def fit_many(
         options,
         resolve_seed(earlier.get("seed") if seed is None else seed),
         tuple(loaded(template, scenario) for scenario in changes),
-        ProjectionOptions(clamp=clamp, interval=interval),
+        ProjectionOptions(clamp=clamp, interval=interval, effort=options.get("effort", 1.0)),
+        _notes or {},
     )
     responses = _responses(area, names, template, unreadable)
     run = _Run(plan, None if path is None else BatchFolder(path, plan, maps))

@@ -36,7 +36,7 @@ def folder_name(species: str) -> str:
     """A name that is legal, and the species' own, on every file system.
 
     >>> folder_name("castpumi"), folder_name("Quercus alba")
-    ('castpumi', 'Quercus_alba-e2a3e6a1')
+    ('castpumi', 'Quercus_alba-4a16c12f')
     """
     if re.fullmatch("[a-z0-9_]{1,60}", species) and not _DEVICES.fullmatch(species):
         return species
@@ -109,7 +109,8 @@ class BatchFolder:
     def clear(self, name: str) -> None:
         """Remove results that no longer hold, the record of them first."""
         layers = (_LAYER + ending for ending in (".gpkg", ".tif", ".qml", ".csv", ".csvt"))
-        for file in (_RESULT, storage.FILE_NAME, _PICTURE, *layers):
+        styles = (style.name for style in self._home(name).glob(f"{_LAYER}.*.qml"))
+        for file in (_RESULT, storage.FILE_NAME, _PICTURE, *layers, *styles):
             if (target := self._home(name) / file).is_file():
                 check_target(target, self.inputs).unlink()
 

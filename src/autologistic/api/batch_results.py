@@ -33,7 +33,7 @@ class Batch:
     table : DataFrame
         A row for each species: its `status` ("ok", "untrusted" or "failed"), counts of sites,
         coefficients and standard errors, the size of its range now and under each scenario, and
-        any `message`.
+        any `message` about the fit and `notes` on its file.
     ranges : DataFrame
         All of each `Projection.range`, one row for each species, scenario and quantity.
     richness : DataFrame
@@ -129,11 +129,14 @@ class Batch:
         columns += [f"{kind}[{s.name}]" for s in self._plan.scenarios for kind in _SHOWN.values()]
         unit = meter_of(model).area_unit
         rows = [{**self._row(name, result), "unit": unit} for name, result in self._results.items()]
-        table = pd.DataFrame(rows, pd.Index(self._results, name="species"), [*columns, "message"])
+        table = pd.DataFrame(
+            rows, pd.Index(self._results, name="species"), [*columns, "message", "notes"]
+        )
         return table.astype({"present": "Int64", "surveyed": "Int64"})
 
     def _row(self, name: str, result: SpeciesResult) -> dict[str, Any]:
         row: dict[str, Any] = {"status": result.status, "message": " ".join(result.messages)}
+        row["notes"] = " ".join(self._plan.notes.get(name, ()))
         if name in self._responses:
             y = self._responses[name]
             row |= {"present": int(np.nansum(y)), "surveyed": int(np.isfinite(y).sum())}

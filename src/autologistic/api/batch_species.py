@@ -29,7 +29,10 @@ OK, UNTRUSTED, FAILED = "ok", "untrusted", "failed"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What all the species share. `template` is the model of a stand-in response."""
+    """What all the species share. `template` is the model of a stand-in response.
+
+    `notes` are, for each species that has a file of its own, what reading it assumed.
+    """
 
     template: Autologistic
     method: str
@@ -37,6 +40,7 @@ class Plan:
     seed: int
     scenarios: tuple[Scenario, ...]
     projecting: ProjectionOptions
+    notes: Mapping[str, tuple[str, ...]]
 
     def model(self, name: str, y: Floats) -> Autologistic:
         """The model of one species. `y` is over the template's sites."""
@@ -44,6 +48,7 @@ class Plan:
         assert given.design is not None
         formula = f"{quote_column(name)} ~ {split_formula(given.design.formula)[1]}"
         area, whole = map(self.without_stand_in, (given.area, given.input_area))
+        whole = whole._noting(*self.notes.get(name, ()))
         design = replace(given.design, formula=formula, response=name)
         model = copy.copy(self.template)
         model._inputs = replace(given, area=area, input_area=whole, response=name, design=design)
@@ -117,7 +122,8 @@ def meter_of(model: Autologistic) -> RangeMeter:
 
 
 def _result(plan: Plan, fit: Fit) -> SpeciesResult:
-    today = probabilities(fit, None, "marginal", None, "auto", PRECISION, 1.0, fit.seed, None)
+    effort = plan.projecting.effort
+    today = probabilities(fit, None, "marginal", None, "auto", PRECISION, effort, fit.seed, None)
     baseline = today.table["probability"].to_numpy()
     maps = {"baseline": baseline.astype(np.float32)}
     messages, ranges, trusted = [*fit.warnings, *today.warnings], [], today.reliable

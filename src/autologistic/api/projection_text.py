@@ -65,7 +65,7 @@ def _row(row: pd.Series, interval: float | None) -> dict[str, str]:
         "unit": row["unit"],
         f"{100 * (interval or 0):g}% interval": span,
         "MC error": _two_figures(row["mcse"]),
-        "spread": shown(row.get("spread", np.nan)),
+        "spread": _two_figures(row.get("spread", np.nan)),
     }
 
 

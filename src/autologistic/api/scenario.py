@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -49,16 +50,23 @@ class Scenario:
         self._set({column: _formula(self.name, column, text) for column, text in given.items()})
 
     @classmethod
-    def from_layers(cls, name: str, layers: Mapping[str, Any] | pd.DataFrame) -> "Scenario":
+    def from_layers(
+        cls,
+        name: str,
+        layers: Mapping[str, Any] | pd.DataFrame,
+        *,
+        crs: Any = None,
+        nodata: float | None = None,
+    ) -> "Scenario":
         """Replace covariates by other layers, in the same units.
 
         `layers` gives, for each covariate, a raster (``"path"``, ``"path:band"`` or an xarray
-        object), a Series with the area's ids, or an array in the area's order.
+        object), a Series with the area's ids, or an array in the area's order. `crs` and
+        `nodata` are for rasters that do not declare them.
         """
         sources = _mapping(layers, "layers")
-        return cls._of(
-            name, {key: Replacement(Layer.of(source)) for key, source in sources.items()}
-        )
+        changes = {column: Replacement(Layer.of(source)) for column, source in sources.items()}
+        return cls._of(name, changes)._assuming(crs, nodata)
 
     @classmethod
     def from_change(
@@ -68,6 +76,8 @@ class Scenario:
         past: Mapping[str, Any],
         future: Mapping[str, Any],
         ratio: str | Collection[str] = (),
+        crs: Any = None,
+        nodata: float | None = None,
     ) -> "Scenario":
         """Add a climate model's change to the observed baseline, which cancels the model's bias.
 
@@ -79,6 +89,8 @@ class Scenario:
         ratio
             The covariates, such as rain, that are multiplied by future / past. The others get
             future − past added.
+        crs, nodata
+            For rasters that do not declare them.
         """
         past, future = _mapping(past, "past"), _mapping(future, "future")
         if unpaired := sorted(set(past) ^ set(future)):
@@ -89,9 +101,8 @@ class Scenario:
         for column in ratios:
             if column not in past:
                 raise unknown("covariate for ratio called", column, past)
-        return cls._of(
-            name, {c: Delta(Layer.of(past[c]), Layer.of(future[c]), c in ratios) for c in past}
-        )
+        changes = {c: Delta(Layer.of(past[c]), Layer.of(future[c]), c in ratios) for c in past}
+        return cls._of(name, changes)._assuming(crs, nodata)
 
     @classmethod
     def ensemble(cls, name: str, members: Iterable["Scenario"]) -> "Scenario":
@@ -107,8 +118,8 @@ class Scenario:
         return scenario
 
     @classmethod
-    def parse(cls, text: str) -> "Scenario":
-        """Read a scenario as the command line takes it.
+    def parse(cls, text: str, *, crs: Any = None, nodata: float | None = None) -> "Scenario":
+        """Read a scenario as the command line takes it. `crs` and `nodata` are for its layers.
 
         >>> Scenario.parse("warm and dry: temp = temp + 2; rain = 0.9 * rain").name
         'warm and dry'
@@ -127,7 +138,7 @@ class Scenario:
             changes[column] = match[2]
         if not changes or not name.strip():
             raise InputError(f"Cannot read the scenario '{text}'. {form}")
-        return cls(name, changes)
+        return cls(name, changes)._assuming(crs, nodata)
 
     @property
     def description(self) -> str:
@@ -150,10 +161,10 @@ class Scenario:
         return tuple(layer.path for change in changes for layer in change.layers if layer.path)
 
     @classmethod
-    def _of(cls, name: str, changes: dict[str, Change]) -> "Scenario":
+    def _of(cls, name: str, changes: Mapping[str, Change]) -> "Scenario":
         scenario = cls.__new__(cls)
         scenario.name = check_text(name, "name of a scenario")
-        scenario._set(changes)
+        scenario._set(dict(changes))
         return scenario
 
     def _set(self, changes: dict[str, Change]) -> None:
@@ -172,6 +183,9 @@ class Scenario:
         member = self._with_layers(lambda column, layer: layer.for_model(model))
         member.name = model
         return member
+
+    def _assuming(self, crs: Any, nodata: float | None) -> "Scenario":
+        return self._with_layers(lambda column, layer: replace(layer, crs=crs, nodata=nodata))
 
     def _with_layers(self, convert: Callable[[str, Layer], Layer]) -> "Scenario":
         """A copy in which each layer is `convert(covariate, layer)`."""

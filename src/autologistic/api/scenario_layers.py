@@ -29,6 +29,8 @@ class Layer:
     source: Any = field(repr=False)
     path: Path | None = None
     notes: tuple[str, ...] = ()
+    crs: Any = None
+    nodata: float | None = None
 
     @classmethod
     def of(cls, source: Any) -> "Layer":
@@ -56,7 +58,9 @@ class Layer:
                 )
             values = pd.Series(source, ids)
         else:
-            found = sample(area, source, Hints(), categorical=categorical)
+            found = sample(
+                area, source, Hints(self.crs, nodata=self.nodata), categorical=categorical
+            )
             values = pd.Series(found.values, ids)
             # Gaps are counted where they are filled, over the model's own sites.
             notes = tuple(n for n in found.notes if not re.search("has no data at|covers less", n))

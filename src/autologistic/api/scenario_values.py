@@ -123,6 +123,9 @@ def changed_columns(
         raise InputError(
             f"The model does not use {listing(idle)}, so nothing changes. {covariates}"
         )
+    for column, values in changed.items():
+        if np.array_equal(values, baseline.column(column)):
+            baseline.warnings.append(f"The scenario leaves '{column}' as it is at every site.")
     if idle:
         baseline.notes.append(f"The model does not use {listing(idle)}: that change has no effect.")
     if held := [column for column in used if column not in changed]:

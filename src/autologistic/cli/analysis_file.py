@@ -10,6 +10,7 @@ from autologistic.cli.analysis import Analysis
 from autologistic.errors import InputError, listing, unknown
 
 FORMAT_VERSION = 1
+_MOST_BYTES = 10 * 2**20
 
 Kinds = dict[str, tuple[type, ...]]
 _TEXT, _NUMBER, _TABLE, _TEXTS = (str,), (int, float), (dict,), (str, list)
@@ -59,9 +60,13 @@ _WORDS = {
 
 def read_analysis(path: Path) -> Analysis:
     """Paths inside the file are taken from the working folder."""
-    from autologistic.text import existing_file
-
-    content = existing_file(path).read_bytes()
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read '{path}': {error.strerror}. Name a .toml file.") from None
+    if len(content) > _MOST_BYTES:
+        raise InputError(f"'{path.name}' is too large to be an analysis file. Name a .toml file.")
     try:
         return _analysis(_parse(content), path)
     except InputError as error:
@@ -94,8 +99,9 @@ def _analysis(top: dict[str, Any], path: Path) -> Analysis:
     data, model, fit, projection, batch = (
         _check(top.get(name, {}), kinds, f"[{name}]") for name, kinds in _SECTIONS.items()
     )
-    for table, key in ((data, "covariates"), (data, "presence"), (data, "on"), (batch, "species")):
-        _check_texts(table, key)
+    for key in ("covariates", "presence", "on", "categorical", "xy"):
+        _check_texts(data, key)
+    _check_texts(batch, "species")
     source, formula = _need(data, "source", "[data]"), _need(model, "formula", "[model]")
     return Analysis(
         data=source,

@@ -1,5 +1,6 @@
 """What `batch` does."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -27,9 +28,9 @@ def run_batch(analysis: Analysis, client: Any) -> None:
     # The estimator's options share their keywords with the batch's own.
     ESTIMATORS[analysis.method].options.parse(analysis.method, analysis.options)
     settings = dict(analysis.batch or {})
-    area, from_files, unreadable = _read(analysis)
+    area, notes, unreadable = _read(analysis)
     columns = settings.pop("species", [])
-    species = [*([columns] if isinstance(columns, str) else columns), *from_files]
+    species = [*([columns] if isinstance(columns, str) else columns), *notes]
     if unreadable and not species:
         raise InputError(next(iter(unreadable.values())))
     with warnings_left_to_summary():
@@ -45,6 +46,7 @@ def run_batch(analysis: Analysis, client: Any) -> None:
             interval=interval_level(analysis.interval, None),
             client=client,
             _unreadable=unreadable,
+            _notes=notes,
             **settings,
             **analysis.model_keywords,
             **analysis.options,
@@ -55,21 +57,26 @@ def run_batch(analysis: Analysis, client: Any) -> None:
         raise typer.Exit(UNTRUSTED)
 
 
-def _read(analysis: Analysis) -> tuple[StudyArea, list[str], dict[str, str]]:
-    """The area, the species read from files, and the reason for each that could not be."""
+def _read(analysis: Analysis) -> tuple[StudyArea, dict[str, tuple[str, ...]], dict[str, str]]:
+    """The area; notes on each species read from a file; the reason for each that could not be."""
     reading = dict(analysis.reading)
     sources = presence_sources(reading.pop("presence", []))
     keywords = {key: reading[key] for key in _PRESENCE_KEYWORDS if key in reading}
     with warnings_left_to_summary():
-        area, unreadable = read_area(analysis.data, reading), {}
+        area, notes, unreadable = read_area(analysis.data, reading), {}, {}
+    # `read` has not seen the species' files, so it cannot tell that the CRS given went unused.
+    common = tuple(note for note in area.notes if not sources or "(--crs) was not" not in note)
+    area = replace(area, notes=common)
     with Progress("Presence", len(sources), "file") as progress:
         for name, source in sources.items():
             try:
                 area = area.with_presence(name, source, **keywords)
+                notes[name] = tuple(note for note in area.notes if note not in common)
+                area = replace(area, notes=common)
             except InputError as error:
                 unreadable[name] = str(error)
             progress.advance()
-    return area, [name for name in sources if name not in unreadable], unreadable
+    return area, notes, unreadable
 
 
 def _report(batch: Batch) -> None:

@@ -96,13 +96,28 @@ def project(
     saved: Annotated[Path, Argument(metavar="SAVED", help="A saved fit, or the folder of a fit.")],
     out: Out,
     projecting: Projecting,
+    crs: Annotated[
+        str | None, Option("--crs", metavar="CRS", help="For layers that declare none.")
+    ] = None,
+    nodata: Annotated[
+        float | None, Option(metavar="VALUE", help="For layers that declare none.")
+    ] = None,
+    effort: Annotated[float, Option(metavar="X", help="Multiplies the budget of sweeps.")] = 1.0,
     title: Title = None,
     running: Running,
 ) -> None:
     """Project a saved fit under new scenarios, without fitting again."""
+    from autologistic.api.projection_run import ProjectionOptions
+    from autologistic.api.scenario import Scenario
+    from autologistic.cli.analysis import interval_level
     from autologistic.cli.runs import run_projections
 
-    run_projections(saved, out, projecting, running, title)
+    scenarios = [Scenario.parse(text, crs=crs, nodata=nodata) for text in projecting.scenario or ()]
+    level = interval_level(projecting.interval)
+    options = ProjectionOptions(
+        clamp=projecting.clamp, interval=level, effort=effort, seed=running.seed
+    )
+    run_projections(saved, scenarios, options, out, title, running)
 
 
 @app.command()

@@ -12,6 +12,7 @@ import typer
 
 from autologistic.api import storage
 from autologistic.api.archive import strict_json
+from autologistic.api.batch_folder import MANIFEST
 from autologistic.api.fit import Fit, fit_quietly
 from autologistic.api.model import Autologistic
 from autologistic.api.projection import Projection
@@ -22,7 +23,7 @@ from autologistic.api.seeds import resolve_seed
 from autologistic.cli import record
 from autologistic.cli.analysis import Analysis, interval_level
 from autologistic.cli.console import UNTRUSTED, say, tell, warnings_left_to_summary
-from autologistic.cli.options import Projecting, Running
+from autologistic.cli.options import Running
 from autologistic.cli.sources import read_area
 from autologistic.errors import InputError
 from autologistic.gis.output.atomic import check_target, write_text
@@ -35,10 +36,14 @@ from autologistic.workers import connect
 def run_analysis(analysis: Analysis, running: Running, scheduler: str | None = None) -> None:
     if running.seed is not None:
         analysis = replace(analysis, seed=running.seed)
+    crs, nodata = map(analysis.reading.get, ("crs", "nodata"))
+    analysis = replace(
+        analysis, scenarios=tuple(s._assuming(crs, nodata) for s in analysis.scenarios)
+    )
     if "client" in analysis.options:
         raise InputError("A scheduler is no option of the estimator. Give it with --scheduler.")
     with limit_threads(running.threads), show_progress(running.progress):
-        check_folder(analysis.out)
+        check_folder(analysis.out, batch=analysis.batch is not None)
         with connect(scheduler) as client:
             if analysis.batch is None:
                 _run_one(analysis, client)
@@ -49,13 +54,16 @@ def run_analysis(analysis: Analysis, running: Running, scheduler: str | None = N
 
 
 def run_projections(
-    saved: Path, out: Path, projecting: Projecting, running: Running, title: str | None
+    saved: Path,
+    scenarios: Sequence[Scenario],
+    options: ProjectionOptions,
+    out: Path,
+    title: str | None,
+    running: Running,
 ) -> None:
-    scenarios = as_scenarios(projecting.scenario or ())
     if not scenarios:
         raise InputError('Give at least one scenario, as in --scenario "warmer: temp = temp + 2".')
-    level = interval_level(projecting.interval)
-    options = ProjectionOptions(clamp=projecting.clamp, interval=level, seed=running.seed)
+    scenarios = as_scenarios(scenarios)
     with limit_threads(running.threads), show_progress(running.progress):
         check_folder(out)
         file = storage.saved_file(saved)
@@ -70,7 +78,7 @@ def run_projections(
         _finish(fit, _project(fit, scenarios, options), out, title, settings)
 
 
-def check_folder(out: Path) -> None:
+def check_folder(out: Path, *, batch: bool = False) -> None:
     """Refuse a folder that cannot be written before the work, not after it."""
     try:
         folder = out.expanduser().absolute()
@@ -79,10 +87,16 @@ def check_folder(out: Path) -> None:
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot write to '{out}': {reason}. Choose another --out.") from None
+    if (folder / (record.FILE_NAME if batch else MANIFEST)).exists():
+        raise InputError(
+            f"'{out}' holds the results of {'a single fit' if batch else 'a batch'}, which these "
+            "would be mixed with. Choose another --out."
+        )
 
 
 def _run_one(analysis: Analysis, client: Any) -> None:
-    options = ProjectionOptions(clamp=analysis.clamp, interval=interval_level(analysis.interval))
+    level, effort = interval_level(analysis.interval), analysis.options.get("effort", 1.0)
+    options = ProjectionOptions(clamp=analysis.clamp, interval=level, effort=effort)
     seed, out = resolve_seed(analysis.seed), analysis.out.expanduser()
     area = read_area(analysis.data, analysis.reading, parse_formula(analysis.formula).response)
     protected = [*analysis.inputs, *_layer_files(analysis.scenarios)]
@@ -101,11 +115,7 @@ def _run_one(analysis: Analysis, client: Any) -> None:
     (out / record.FILE_NAME).unlink(missing_ok=True)
     say(fit.summary())
     projections = _project(fit, scenarios, options)
-    validation = None
-    if analysis.cross_validate:
-        with warnings_left_to_summary():
-            validation = fit.cross_validate(client=client)
-        say(f"\n{validation.summary()}")
+    validation = _validate(fit, client) if analysis.cross_validate else None
     settings = {"Command": _command(), "Data": analysis.data, **analysis.reading}
     _finish(fit, projections, out, analysis.title, settings, validation)
 
@@ -128,6 +138,17 @@ def _project(
         projections.append(project_quietly(fit, scenario, options))
         say(f"\n{projections[-1].summary()}")
     return projections
+
+
+def _validate(fit: Fit, client: Any) -> Any:
+    try:
+        with warnings_left_to_summary():
+            validation = fit.cross_validate(client=client)
+    except InputError as error:
+        tell(f"Warning: the report has no cross-validation. {error}")
+        return None
+    say(f"\n{validation.summary()}")
+    return validation
 
 
 def _finish(

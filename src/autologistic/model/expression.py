@@ -44,10 +44,9 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Array:
 
 
 def _equal(left: Any, right: Any) -> Array:
-    if isinstance(left, str) != isinstance(right, str):
-        other = np.asarray(right if isinstance(left, str) else left)
-        if other.dtype.kind in "biuf":
-            raise TypeError("it compares numbers with text")
+    first, second = (isinstance(np.ravel(side)[0], str) for side in (left, right))
+    if first != second:
+        raise TypeError("it compares numbers with text; categories that are text need quotes")
     return np.asarray(np.asarray(left, object) == np.asarray(right, object), dtype=bool)
 
 
