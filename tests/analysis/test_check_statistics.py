@@ -11,6 +11,7 @@ from autologistic.analysis.checks.blocks import deal_folds, spatial_blocks, wide
 from autologistic.analysis.checks.envelopes import envelope
 from autologistic.analysis.checks.patterns import PatternMeter
 from autologistic.analysis.checks.scores import Bins, score
+from autologistic.analysis.checks.verdicts import judge_skill
 from autologistic.neighborhood import Neighborhood
 
 SHAPE = (13, 17)
@@ -151,7 +152,8 @@ def test_blocks_are_compact_and_balanced(with_places):
 
 def test_blocks_keep_separate_parts_of_a_graph_whole():
     links = Neighborhood.from_grid((1, 2)).replicated(40).matrix
-    blocks = spatial_blocks(links, None, np.ones(80, bool), 10)
+    blocks = spatial_blocks(links, None, np.ones(80, bool), 7)
+    assert set(blocks) == set(range(7))
     assert pd.Series(blocks).groupby(connected_components(links)[1]).nunique().max() == 1
 
 
@@ -159,3 +161,19 @@ def test_widening_equals_dilation():
     seeds = np.random.default_rng(8).random(SHAPE) < 0.03
     wide = widen(Neighborhood.from_grid(SHAPE).matrix, seeds.ravel(), 2)
     assert np.array_equal(wide.reshape(SHAPE), ndimage.binary_dilation(seeds, iterations=2))
+
+
+@pytest.mark.parametrize(
+    ("gains", "words"),
+    [
+        ([0.02, 0.03, 0.025], "sites better than"),
+        ([-0.02, -0.03, -0.025], "sites worse than"),
+        ([0.06, -0.02, 0.03], "neither clearly"),
+        ([2e-4, 3e-4, 2.5e-4], "about as well as"),
+    ],
+)
+def test_a_gain_in_skill_must_be_steady_and_large_enough_to_matter(gains, words):
+    baseline = np.array([0.1, 0.2, 0.3])
+    briers = pd.DataFrame({"logistic": baseline, "marginal": baseline - gains, "filled": baseline})
+    scores = pd.DataFrame({"brier": briers.mean(), "auc": 0.7})
+    assert words in judge_skill(scores, briers)[0].text

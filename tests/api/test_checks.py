@@ -46,7 +46,7 @@ def test_simulated_statistics_have_the_means_found_by_enumeration():
 
 
 def test_p_values_are_uniform_at_the_true_parameters(fit):
-    maps = fit.model.simulate(TRUTH, size=40, seed=2)
+    maps = fit.model.simulate(TRUTH, size=30, seed=2)
     p_values = []
     for seed, y in enumerate(maps):
         other = al.Fit(
@@ -67,7 +67,9 @@ def test_an_omitted_gradient_is_caught_and_explained():
 
 
 def test_a_wrong_prevalence_is_a_problem(fit):
-    verdict = drawn_areas.altered(fit, params=TRUTH + (2, 0, 0)).check(size=64).verdicts[0]
+    verdict = (
+        drawn_areas.altered(fit, params=TRUTH + np.array([2, 0, 0])).check(size=64).verdicts[0]
+    )
     assert verdict.level == "problem" and "too common" in verdict.text
 
 

@@ -69,8 +69,8 @@ AREAS = {
 @pytest.mark.parametrize("name", AREAS)
 def test_each_site_shows_its_own_value(name, as_image, tmp_path, monkeypatch):
     if as_image:
-        monkeypatch.setattr(canvas, "MOST_DRAWN_SINGLY", 0)
-        monkeypatch.setattr(canvas, "_MOST_CELLS_AS_POLYGONS", 0)
+        for limit in ("_MOST_POLYGONS", "_MOST_POINTS", "_MOST_CELLS"):
+            monkeypatch.setattr(canvas, limit, 0)
     area = AREAS[name](tmp_path)
     values = np.random.default_rng(0).random(area.n_sites)
     shuffled = pd.Series(values, area.frame.index).sample(frac=1, random_state=0)
@@ -129,7 +129,7 @@ def test_wide_areas_are_drawn_with_true_areas(crs, west, east):
 @pytest.mark.parametrize("as_image", [False, True])
 @pytest.mark.parametrize("mark", ["unsurveyed", "extrapolated"])
 def test_marks_cover_their_sites_and_no_others(mark, as_image, tmp_path, monkeypatch):
-    monkeypatch.setattr(canvas, "_MOST_CELLS_AS_POLYGONS", 0 if as_image else 1000)
+    monkeypatch.setattr(canvas, "_MOST_CELLS", 0 if as_image else 1000)
     area = drawn_areas.raster(tmp_path)
     marked = area.grid.cols >= 12
     values = (area.grid.rows > 5).astype(float)

@@ -92,7 +92,7 @@ def test_projections_must_come_from_the_fit(fit, tmp_path):
     other = drawn_areas.altered(fit, params=fit.params.to_numpy() / 2)
     with pytest.raises(al.InputError, match="another fit"):
         al.write_report(fit, tmp_path / "r.html", other.project("a: temp = 0", interval=None))
-    with pytest.raises(al.InputError, match="results of fit.project"):
+    with pytest.raises(al.InputError, match="must be results of"):
         al.write_report(fit, tmp_path / "r.html", [al.Scenario("a", temp="0")])
 
 

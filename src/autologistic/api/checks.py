@@ -72,7 +72,7 @@ class Checks:
     verdicts
         The findings in words, each with a `level` and a `text`.
     reliable
-        False if the fit did not converge, or the chains behind these maps did not settle.
+        False if the fit cannot be trusted, or the chains behind these maps did not settle.
     """
 
     statistics: pd.DataFrame
@@ -153,7 +153,7 @@ def check(
     Parameters
     ----------
     size
-        The number of simulated maps: by default 512, falling to 64 for half a million sites.
+        The number of simulated maps: by default 512, falling to 64 above 250,000 sites.
     lags
         How many links the correlograms reach.
     seed

@@ -47,7 +47,7 @@ def response_curves(fit: "Fit", column: str) -> Response:
     if column not in frame.columns:
         raise unknown("covariate", column, frame.columns)
     categories = () if model.design is None else model.design.categorical
-    categorical = column in categories or pd.api.types.is_bool_dtype(frame[column])
+    categorical = column in categories or frame[column].nunique() <= 2
     values = _range_of(frame[column], categorical)
     typical = {name: _typical(frame[name], name in categories) for name in frame.columns}
     matrix, offset = _design_at(model, pd.DataFrame(typical | {column: values}))

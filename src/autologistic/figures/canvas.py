@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from autologistic.gis import StudyArea
 
 # Past these, sites are a few pixels wide, and an image looks the same and draws far faster.
-MOST_DRAWN_SINGLY = 30_000
-_MOST_CELLS_AS_POLYGONS = 10_000
+_MOST_POLYGONS = 30_000
+_MOST_POINTS = 6000
+_MOST_CELLS = 10_000
 _MOST_VERTICES = 400_000
 
 _prepared: dict[int, "Canvas"] = {}
@@ -82,7 +83,7 @@ def _prepare(area: "StudyArea") -> Canvas:
 
 
 def _from_grid(grid: Grid, crs: Any) -> Canvas:
-    if len(grid.rows) <= _MOST_CELLS_AS_POLYGONS:
+    if len(grid.rows) <= _MOST_CELLS:
         return _from_geometry(cell_polygons(grid), crs)
     cells = grid_pixels(grid)
     display = choose_display(crs, grid.points())
@@ -95,13 +96,13 @@ def _from_geometry(geometry: Array, crs: Any) -> Canvas:
         return _from_points(shapely.bounds(shapely.centroid(geometry))[:, :2], crs)
     outlines = Outlines.from_polygons(geometry)
     display = choose_display(crs, outlines.vertices)
-    if len(geometry) <= MOST_DRAWN_SINGLY and len(outlines.vertices) > _MOST_VERTICES:
+    if len(geometry) <= _MOST_POLYGONS and len(outlines.vertices) > _MOST_VERTICES:
         left, bottom, right, top = outlines.bounds
         tolerance = max(right - left, top - bottom) / 10_000
         outlines = Outlines.from_polygons(shapely.simplify(geometry, tolerance))
     outlines = _projected(outlines, display)
     shapes: Outlines | Pixels = (
-        outlines if len(geometry) <= MOST_DRAWN_SINGLY else rasterize_outlines(outlines)
+        outlines if len(geometry) <= _MOST_POLYGONS else rasterize_outlines(outlines)
     )
     return Canvas(shapes, display)
 
@@ -118,7 +119,7 @@ def _from_points(positions: Floats, crs: Any) -> Canvas:
     display = choose_display(crs, positions)
     positions = display.forward(positions)
     points = Points(positions, _spacing(positions[np.isfinite(positions).all(axis=1)]))
-    shapes = points if len(positions) <= MOST_DRAWN_SINGLY else rasterize_points(points)
+    shapes = points if len(positions) <= _MOST_POINTS else rasterize_points(points)
     return Canvas(shapes, display)
 
 

@@ -63,7 +63,7 @@ def draw_patch_sizes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     highest = max(2.0, float(table[["observed", "upper"]].max().max()))
     ticks = [0, 1, 2, 5, 10, 20, 50] if highest < 50 else [0, *10 ** np.arange(8)]
     ax.set_yticks(ticks)
-    ax.set_ylim(-0.15, highest * 1.6)
+    ax.set_ylim(-0.15 * np.log10(10 * highest), highest * 1.6)
     ax.set_xticks(table.index[:: -(-len(table) // 6) or 1])
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(_plain_numbers())

@@ -21,8 +21,8 @@ from autologistic.gis.output.scales import ABSENT, NO_VALUE, OUTLINE, PRESENT, U
 if TYPE_CHECKING:
     from autologistic.gis import StudyArea
 
-NOT_SURVEYED = Mark("Not surveyed", ".....", ".")
-EXTRAPOLATED = Mark("Extrapolated", "/////", "x")
+NOT_SURVEYED = Mark("Not surveyed", ".....", ".", 0.05)
+EXTRAPOLATED = Mark("Extrapolated", "/////", "x", 0.4)
 
 # Height over width of the frame: a transect still needs room for its legend.
 _FLATTEST, _TALLEST = 0.12, 1.45

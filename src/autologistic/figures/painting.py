@@ -25,14 +25,16 @@ _ON_LIGHT, _ON_DARK = "#3a3a3a", "#e8e8e8"
 
 @dataclass(frozen=True)
 class Mark:
-    """How a set of sites is picked out: hatching on areas, a symbol on points."""
+    """How a set of sites is picked out: hatching of some weight on areas, a symbol on points."""
 
     label: str
     hatch: str
     symbol: str
+    weight: float
 
     def patch_style(self, ink: str) -> dict[str, Any]:
-        return {"hatch": self.hatch, "edgecolor": ink, "hatch_linewidth": 0.4, "facecolor": "none"}
+        pen = {"edgecolor": (ink, 0.5 + self.weight), "hatch_linewidth": self.weight}
+        return {"hatch": self.hatch, "facecolor": "none", **pen}
 
     def legend_entry(self, shapes: Shapes) -> Patch | Line2D:
         if isinstance(shapes, Points):
@@ -58,7 +60,9 @@ class _Symbols(PathCollection):
     def draw(self, renderer: RendererBase) -> None:
         (start, _), (end, _) = self._owner.transData.transform([(0, 0), (self._spacing, 0)])
         width = abs(end - start) * 72 / self._owner.figure.dpi
-        self.set_sizes(np.array([(np.clip(width, 1.8, 9.5) * self._share) ** 2]))
+        width = float(np.clip(width, 1.8, 9.5))
+        self.set_sizes(np.array([(width * self._share) ** 2]))
+        self.set_linewidth(width * (0.04 if self._share == 1 else 0.075))
         super().draw(renderer)
 
 
@@ -67,8 +71,7 @@ def fill_sites(ax: Axes, shapes: Shapes, colors: Array) -> None:
     if isinstance(shapes, Pixels):
         _fill_pixels(ax, shapes, colors)
     elif isinstance(shapes, Points):
-        rim = 0.3 if len(colors) <= _MOST_WITH_BORDERS else 0
-        style = {"facecolors": colors / 255, "edgecolors": OUTLINE, "linewidths": rim}
+        style = {"facecolors": colors / 255, "edgecolors": OUTLINE}
         ax.add_collection(_Symbols(ax, shapes, "o", slice(None), **style), autolim=False)
     else:
         _fill_outlines(ax, shapes, colors)
@@ -88,7 +91,7 @@ def _is_dark(colors: Array) -> Mask:
 
 def _mark_in(ink: str, ax: Axes, shapes: Shapes, marked: Mask, mark: Mark) -> None:
     if isinstance(shapes, Points):
-        style = {"edgecolors": ink, "facecolors": ink, "linewidths": 0.7}
+        style = {"edgecolors": ink, "facecolors": ink}
         ax.add_collection(_Symbols(ax, shapes, mark.symbol, marked, **style), autolim=False)
         return
     if isinstance(shapes, Pixels):

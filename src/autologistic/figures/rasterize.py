@@ -40,7 +40,7 @@ def rasterize_points(points: Points, longest_side: int = LONGEST_SIDE) -> Pixels
     """Give each pixel the nearest site, if one is close."""
     image = Pixels.blank(points.bounds, longest_side)
     known = np.flatnonzero(np.isfinite(points.positions).all(axis=1))
-    reach = max(2.0 * points.spacing, 1.5 * image.pixel_size[0])
+    reach = max(1.5 * points.spacing, 6 * image.pixel_size[0])
     tree = KDTree(points.positions[known], balanced_tree=False)
     nearest = tree.query(image.centres(), distance_upper_bound=reach)[1]
     image.sites.ravel()[:] = np.append(known, -1)[nearest]

@@ -14,7 +14,9 @@ def verdicts(results: Results) -> dict[str, list[Verdict]]:
     """By topic. Nothing is read into the numbers of a fit that cannot be trusted."""
     fit, validation = results.fit, results.cross_validation
     if not fit.converged:
-        found = [Verdict("problem", "The fit did not converge. Do not report its numbers or maps.")]
+        found = [
+            Verdict("problem", "The fit cannot be trusted. Do not report its numbers or maps.")
+        ]
     else:
         found = [Verdict("good", "The fit converged.")]
         found += [Verdict("caution", sentence) for sentence in fit.warnings]

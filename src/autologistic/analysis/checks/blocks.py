@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from autologistic.arrays import Floats, Integers, Mask
 
@@ -33,7 +33,7 @@ def spatial_blocks(
     blocks = np.empty(len(surveyed), dtype=np.int64)
     for number, sites in enumerate(pieces):
         blocks[sites] = number
-    return blocks
+    return _keep_small_parts_whole(links, blocks, surveyed, count) if places is None else blocks
 
 
 def deal_folds(blocks: Integers, folds: int, rng: np.random.Generator) -> Integers:
@@ -50,6 +50,16 @@ def widen(links: sparse.csr_array, sites: Mask, steps: int) -> Mask:
         if np.array_equal(sites, before):
             break
     return sites
+
+
+def _keep_small_parts_whole(
+    links: sparse.csr_array, blocks: Integers, surveyed: Mask, count: int
+) -> Integers:
+    """A cut through a small replicate, such as a pair of eyes, would train on half of it."""
+    parts = connected_components(links, directed=False)[1]
+    first_sites = np.unique(parts, return_index=True)[1]
+    small = np.bincount(parts, surveyed) <= surveyed.sum() // count / 2
+    return np.where(small[parts], blocks[first_sites][parts], blocks)
 
 
 def _cut(

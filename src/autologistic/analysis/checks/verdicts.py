@@ -48,6 +48,8 @@ _MEANINGS = {
     ),
 }
 ALPHA = 0.05
+# On a large map, differences far too small to matter are significant.
+_NEGLIGIBLE_GAIN, _GRAVE_PREVALENCE_ERROR = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ def judge_patterns(statistics: pd.DataFrame, residual_correlogram: pd.DataFrame)
         if row.p_value <= ALPHA and meaning:
             span = f"{shown(row.lower)} to {shown(row.upper)}"
             text = f"{meaning} ({title} {shown(row.observed)}; simulated {span})."
-            verdicts.append(Verdict("problem" if name == "prevalence" else "caution", text))
+            error = abs(row.observed - row.simulated)
+            grave = name == "prevalence" and error > _GRAVE_PREVALENCE_ERROR * row.observed
+            verdicts.append(Verdict("problem" if grave else "caution", text))
         elif np.isfinite(row.p_value):
             passed.append(title)
     far = residual_correlogram.iloc[1:]
@@ -94,7 +98,7 @@ def judge_skill(scores: pd.DataFrame, fold_briers: pd.DataFrame) -> list[Verdict
         ("filled", "Helped by the surveyed sites around each block,"),
     ):
         gains = (fold_briers["logistic"] - fold_briers[kind]).dropna()
-        level, comparison = _compare(gains)
+        level, comparison = _compare(gains / max(baseline.brier, 1e-12))
         row = scores.loc[kind]
         text = (
             f"{how} the model predicts held-out sites {comparison} logistic regression "
@@ -127,8 +131,11 @@ def _judge_spread(prevalence: pd.Series) -> list[Verdict]:
 
 
 def _compare(gains: pd.Series) -> tuple[Level, str]:
-    if len(gains) > 1 and abs(gains.mean()) > max(
-        1e-4, stats.t.ppf(1 - ALPHA / 2, len(gains) - 1) * gains.sem()
-    ):
-        return ("good", "better than") if gains.mean() > 0 else ("caution", "worse than")
+    """Judge the folds' gains, which are shares of the baseline's score, by a paired t-test."""
+    if len(gains) > 1:
+        gain, margin = gains.mean(), stats.t.ppf(1 - ALPHA / 2, len(gains) - 1) * gains.sem()
+        if abs(gain) > max(margin, _NEGLIGIBLE_GAIN):
+            return ("good", "better than") if gain > 0 else ("caution", "worse than")
+        if margin < _NEGLIGIBLE_GAIN:
+            return "note", "about as well as"
     return "note", "neither clearly better nor clearly worse than"

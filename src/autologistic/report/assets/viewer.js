@@ -69,14 +69,6 @@ class Viewer {
     part(".zoom-reset").addEventListener("click", () => group.reset());
     this.listen();
     new ResizeObserver(() => this.requestDraw()).observe(this.stage);
-    // A map is drawn when it first comes near the screen, so that long reports open at once.
-    const watcher = new IntersectionObserver((changes) => {
-      if (!changes.some((change) => change.isIntersecting)) return;
-      watcher.disconnect();
-      this.seen = true;
-      this.requestDraw();
-    }, { rootMargin: "400px" });
-    watcher.observe(this.stage);
     this.show(0);
   }
 
@@ -188,7 +180,7 @@ class Viewer {
 
   requestDraw(delay = 0) {
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.seen && this.stage.clientHeight && this.draw(), delay);
+    this.timer = setTimeout(() => this.stage.clientHeight && this.draw(), delay);
   }
 
   // Clear a canvas, and set it to draw in page units.
@@ -247,7 +239,11 @@ async function start() {
   const data = await unpack(JSON.parse(document.getElementById("map-data").textContent));
   const shapes = new FORMS[data.shapes.form](data);
   document.body.classList.add("interactive");
-  for (const root of document.querySelectorAll(".maps")) new Group(root, data, shapes);
+  for (const root of document.querySelectorAll(".maps")) {
+    new Group(root, data, shapes);
+    // One pair of maps at a time, so that a long report answers while it loads.
+    await new Promise((resume) => setTimeout(resume, 200));
+  }
 }
 
 start();
