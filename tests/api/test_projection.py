@@ -105,6 +105,14 @@ def test_common_random_numbers_leave_no_change_where_there_is_none(fit):
     assert not found.extrapolated.any()
 
 
+def test_a_large_map_gets_intervals_only_on_request(fit, monkeypatch):
+    monkeypatch.setattr("autologistic.api.projection_run._MOST_SITES_UNASKED", 50)
+    unasked = fit.project(WARMER)
+    assert unasked.range["lower"].isna().all()
+    assert any("interval=0.95" in note for note in unasked.notes)
+    assert fit.project(WARMER, interval=0.95).range["lower"].notna().all()
+
+
 def test_threads_do_not_change_a_projection(fit):
     one, two = (fit.project(WARMER, method="mcmc", n_jobs=n) for n in (1, 2))
     assert one.table.equals(two.table)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from simulated_area import flora, squares, write_raster
 from typer.testing import CliRunner
 
 import autologistic as al
+from autologistic.cli.analysis_file import read_analysis
 from autologistic.cli.main import app
 
 FIT = ["fit", "in.gpkg", "--id", "code", "--formula", "present ~ temp", "--out", "out"]
@@ -71,6 +73,7 @@ def here(tmp_path, monkeypatch):
 def test_help_is_light():
     script = """
 import sys
+from pathlib import Path
 from autologistic.cli.main import app
 for command in ("", "fit", "demo", "project", "batch", "run", "check"):
     assert app([*command.split(), "--help"], standalone_mode=False) == 0
@@ -188,6 +191,26 @@ def test_mistakes_in_an_analysis_file(here, old, new, message):
     assert result.exit_code == 2
     assert result.stderr.startswith("Error: trees.toml: ")
     assert message in result.stderr
+
+
+def test_the_manual_s_analysis_file_is_valid(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    (tmp_path / "robin.toml").write_text(page.split("```toml")[1].split("```")[0])
+    monkeypatch.chdir(al.datasets.path("robin.gpkg").parent)
+    analysis = read_analysis(tmp_path / "robin.toml")
+    assert [member.name for member in analysis.scenarios[1].members] == ["a1b", "e1"]
+
+
+def test_an_analysis_file_can_be_a_batch(here):
+    flora(3).to_file(here / "flora.gpkg")
+    (here / "flora.toml").write_text(
+        'format_version = 1\ndata.source = "flora.gpkg"\nmodel.formula = "~ temp"\n'
+        'fit.method = "exact"\nbatch = { species = ["sp_0", "sp_2"], maps = false }'
+    )
+    assert invoke("run", "flora.toml", "--out", "out").exit_code == 0
+    assert pd.read_csv(here / "out/species.csv")["species"].tolist() == ["sp_0", "sp_2"]
+    assert "results of a batch" in invoke(*FIT).stderr
+    assert invoke("run", "out").exit_code == 2
 
 
 def test_a_batch_of_range_files_outlives_a_broken_one(here):

@@ -171,7 +171,8 @@ def project(
     clamp : bool
         Hold the changed covariates within the range of the surveyed sites.
     interval : float or None
-        The level of the intervals in `Projection.range`; 0.95 by default. None is quicker.
+        The level of the intervals in `Projection.range`; None is quicker. By default 0.95, but
+        None past 100,000 sites.
     method, precision, effort, seed, n_jobs
         As in `Fit.probabilities`.
     """

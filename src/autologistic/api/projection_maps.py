@@ -55,7 +55,8 @@ def ranges_under_draws(
     parts, warnings = [], []
     for start in range(0, len(draws), step):
         maps, told = marginals_under_draws(families, draws[start : start + step], rng)
-        parts.append([meter.measure(maps[0], projected) for projected in maps[1:]])
+        for rows in np.split(maps, maps.shape[1] // 8, axis=1):  # Measuring makes copies.
+            parts.append([meter.measure(rows[0], projected) for projected in rows[1:]])
         warnings += told
     return [np.vstack(rows) for rows in zip(*parts, strict=True)], warnings[:1]
 

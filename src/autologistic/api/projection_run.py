@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -26,6 +26,8 @@ EQUILIBRIUM = (
     "spread. 'Projected' assumes that the species reaches every suitable site; 'no dispersal', "
     "that it gains none."
 )
+# Intervals take ten times as long as the maps: past this size, minutes.
+_MOST_SITES_UNASKED = 100_000
 _BOUNDARY_NOTES = {
     "inner": "The edge sites stay as they were observed, which holds back change near the edge.",
     "fixed": "The outside keeps its fixed state under the scenario.",
@@ -39,7 +41,7 @@ class ProjectionOptions:
     """See `project`."""
 
     clamp: bool = False
-    interval: float | None = 0.95
+    interval: float | Literal["auto"] | None = "auto"
     method: str = "auto"
     precision: float = PRECISION
     effort: float = 1.0
@@ -47,12 +49,17 @@ class ProjectionOptions:
 
     def __post_init__(self) -> None:
         level: Any = self.interval
-        if level is not None and not (isinstance(level, Real) and 0 < float(level) < 1):
+        if level not in (None, "auto") and not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(
                 f"interval must be a level between 0 and 1, such as 0.95; got {level!r}."
             )
         require_positive("precision", self.precision)
         require_positive("effort", self.effort)
+
+    def level(self, sites: int) -> float | None:
+        if self.interval == "auto":
+            return 0.95 if sites <= _MOST_SITES_UNASKED else None
+        return self.interval
 
 
 def project_quietly(fit: "Fit", scenario: Scenario, options: ProjectionOptions) -> Projection:
@@ -71,7 +78,7 @@ def project_quietly(fit: "Fit", scenario: Scenario, options: ProjectionOptions) 
     meter = RangeMeter.of_sites(area.n_sites, area.areas_km2(), area.centroids(), area.crs)
     draws: Sequence[Floats | None] = [None] * len(maps)
     warnings: list[str] = []
-    if options.interval is not None and fit.converged and today.reliable:
+    if options.level(area.n_sites) is not None and fit.converged and today.reliable:
         draws, warnings = ranges_under_draws(fit, families, meter, stream(seed, "intervals"))
     outcomes = [
         Outcome.of(future, today, then, meter, under_draws)
@@ -97,7 +104,7 @@ class _Run:
     ) -> Projection:
         table = self.over_input(site_table(self.today, outcomes))
         reliable = all(each.marginals.reliable for each in outcomes) and self.today.reliable
-        level = None if outcomes[0].draws is None else self.options.interval
+        level = None if outcomes[0].draws is None else self.options.level(self.fit.model.n_sites)
         return Projection(
             name=scenario.name,
             description=scenario.description,
@@ -130,7 +137,8 @@ class _Run:
         model = self.fit.model
         found = _merged(outcomes, [each.future.notes for each in outcomes])
         if (outside := table["mess"] < 0).any():
-            names = listing(table["mess_covariate"][outside].value_counts().index)
+            novel = table["mess_covariate"][outside].value_counts().index
+            names = " or ".join(listing([name]) for name in novel)
             some = " in at least one member" * (len(outcomes) > 1)
             done = "clamped to it" if self.options.clamp else "extrapolated"
             found.append(
@@ -144,6 +152,8 @@ class _Run:
         if outcomes[0].draws is not None:
             also = " and the differences among the members" * (len(outcomes) > 1)
             found.append(f"Intervals cover the uncertainty in the parameters{also}, nothing else.")
+        elif self.options.interval == "auto" and model.n_sites > _MOST_SITES_UNASKED:
+            found.append("On a map this large, intervals need interval=0.95 (--interval 0.95).")
         return [*found, EQUILIBRIUM]
 
 

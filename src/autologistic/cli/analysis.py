@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from autologistic.api.scenario import Scenario, as_scenarios
 from autologistic.cli.options import Modelling, Projecting, Reading
@@ -68,9 +68,9 @@ class Analysis:
         return {**self.model, "outside": _state(self.model.get("outside", 0)), "trusted": False}
 
 
-def interval_level(given: float | None, default: float | None = 0.95) -> float | None:
+def interval_level(given: float | None) -> float | Literal["auto"] | None:
     """On the command line and in files, 0 asks for no intervals."""
-    return default if given is None else given or None
+    return "auto" if given is None else given or None
 
 
 def _state(given: str | float) -> float:

@@ -9,7 +9,7 @@ import typer
 from autologistic.api.batch import fit_many
 from autologistic.api.batch_results import Batch
 from autologistic.api.batch_species import FAILED, OK
-from autologistic.cli.analysis import Analysis, interval_level
+from autologistic.cli.analysis import Analysis
 from autologistic.cli.console import UNTRUSTED, say, tell, warnings_left_to_summary
 from autologistic.cli.sources import presence_sources, read_area
 from autologistic.errors import InputError, unknown
@@ -43,7 +43,7 @@ def run_batch(analysis: Analysis, client: Any) -> None:
             method=analysis.method,
             seed=analysis.seed,
             clamp=analysis.clamp,
-            interval=interval_level(analysis.interval, None),
+            interval=analysis.interval or None,
             client=client,
             _unreadable=unreadable,
             _notes=notes,

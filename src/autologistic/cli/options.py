@@ -138,7 +138,8 @@ class Projecting:
         bool, Option("--clamp", help="Hold scenarios within the fitted covariates' range.")
     ] = False
     interval: Annotated[
-        float | None, _option("LEVEL", "For the ranges: 0.95, but none in a batch; 0 for none.")
+        float | None,
+        _option("LEVEL", "For the ranges; 0 for none. 0.95, but not on huge maps or batches."),
     ] = None
 
 

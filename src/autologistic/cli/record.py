@@ -18,6 +18,8 @@ def fit_record(
     files: Sequence[str],
 ) -> dict[str, Any]:
     model = fit.model
+    # On a large or stuck map the likelihood is slow, and the summary has left it out.
+    known = "_log_likelihood" in vars(fit)
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -30,6 +32,10 @@ def fit_record(
         "bse": fit.bse.to_dict(),
         "mcse": fit.mcse.to_dict(),
         "conf_int": {name: row.tolist() for name, row in fit.conf_int().iterrows()},
+        **{
+            name: getattr(fit, name) if known else None
+            for name in ("llf", "llf_mcse", "aic", "bic")
+        },
         "n_sites": model.n_sites,
         "n_links": model.n_links,
         "formula": model.formula,

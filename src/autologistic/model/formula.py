@@ -66,6 +66,12 @@ class Design:
         beyond = (PythonTerm, StoredTerm)
         return tuple(text for text, f in self.factors.items() if isinstance(f.source, beyond))
 
+    @property
+    def stored(self) -> dict[str, Array]:
+        """The values of loaded Python terms. A design rebuilt from this one must not run them."""
+        sources = {text: factor.source for text, factor in self.factors.items()}
+        return {text: term.values for text, term in sources.items() if isinstance(term, StoredTerm)}
+
     def formula_with(self, labels: Iterable[str]) -> str:
         """The formula that has only these of `terms`, beside the intercept and the offsets."""
         texts = dict(zip(self.terms, map(":".join, self._syntax.terms), strict=True))
