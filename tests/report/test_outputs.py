@@ -116,3 +116,9 @@ def test_verdicts_say_what_the_coefficients_mean(params, sentences):
         each.text for each in verdicts(Results.of(fit, (), None, None, None))["The fit"]
     )
     assert [sentence for sentence in sentences if sentence not in said] == []
+
+
+def test_a_loaded_fit_with_python_terms_is_reported_without_its_curves(tmp_path):
+    fitted(drawn_areas.bare(), "present ~ np.sinc(temp)").save(tmp_path / "saved")
+    page = al.write_report(al.load(tmp_path / "saved"), tmp_path / "report.html")
+    assert "Some response curves are missing" in page.read_text(encoding="utf-8")

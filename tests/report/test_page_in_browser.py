@@ -49,6 +49,7 @@ def report(request, tmp_path_factory):
         area = drawn_areas.polygons(60) if request.param == "polygons" else drawn_areas.points(60)
     present = area.frame["present"].where(np.arange(area.n_sites) != 3)
     area = area.assign(name=[f"{MARKUP}{site}" for site in range(area.n_sites)], present=present)
+    area = area.assign(temp=area.frame["temp"].where(np.arange(area.n_sites) < area.n_sites - 1))
     assert isinstance(canvas_of(area).shapes, FORMS[request.param])
     model = al.Autologistic.from_formula("present ~ temp", area, fixed={"eta": 0.1})
     fit = model.fit("mple", seed=1, bootstrap=0, check=False)
@@ -129,7 +130,8 @@ def test_sites_show_their_own_colours_and_values_also_when_zoomed(page, report):
     canvas.hover(position={"x": place["x"] + 30, "y": place["y"] + 20})
     assert card_of(viewer) == card
     viewer.locator(".zoom-reset").click()
-    drawn(viewer, zoom=1)
+    drawn(viewer, zoom=1).hover(position=place_of(area, -1, canvas))
+    assert card_of(viewer)["Observed"] == card_of(viewer)["Fitted"] == "no value"
 
 
 def test_scenario_maps_switch_layers_find_sites_and_keep_text_as_text(page, report):

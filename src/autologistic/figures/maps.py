@@ -21,7 +21,7 @@ from autologistic.gis.output.scales import ABSENT, NO_VALUE, OUTLINE, PRESENT, U
 if TYPE_CHECKING:
     from autologistic.gis import StudyArea
 
-NOT_SURVEYED = Mark("Not surveyed", ".....", ".", 0.05)
+NOT_SURVEYED = Mark("Not surveyed", ".....", ".", 0.15)
 EXTRAPOLATED = Mark("Extrapolated", "/////", "x", 0.4)
 
 # Height over width of the frame: a transect still needs room for its legend.

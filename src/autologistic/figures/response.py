@@ -51,7 +51,9 @@ def draw_response(
     if categorical:
         x = curve.index.get_indexer(shares.index) - 0.2
         turn: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(curve) > 4 else {}
-        names = [str(level) for level in curve.index]
+        names = [
+            f"{level:.12g}" if isinstance(level, float) else str(level) for level in curve.index
+        ]
         ax.set_xticks(range(len(curve)), names, fontsize=SMALL, parse_math=False, **turn)
     entries += _draw_shares(ax, x, shares)
     ax.set_ylim(-0.03, 1.03)

@@ -75,7 +75,7 @@ def plot_pictures(results: Results) -> dict[str, Picture]:
     pictures = {
         "checks": Picture(lambda axes: results.checks.plot(axes), len(OVERVIEW), 3, (3.7, 2.9), 200)
     }
-    if curves := results.covariates.shape[1]:
+    if curves := len(results.responses):
         columns = 2 if curves == 4 else 3
         pictures["responses"] = Picture(
             lambda axes: _draw_responses(results, axes), curves, columns, (4.4, 3.7), 200

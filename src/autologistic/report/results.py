@@ -1,6 +1,7 @@
 """All that one analysis has to show, worked out once for its files and its report."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -84,7 +85,12 @@ class Results:
 
     @cached_property
     def responses(self) -> list[Response]:
-        return [response_curves(self.fit, column) for column in self.covariates.columns]
+        """Those that can be drawn: a loaded fit cannot run its Python terms on new values."""
+        found = []
+        for column in self.covariates.columns:
+            with suppress(InputError):
+                found.append(response_curves(self.fit, column))
+        return found
 
     @cached_property
     def fit_panels(self) -> dict[str, Panel]:

@@ -73,7 +73,7 @@ def judge_patterns(statistics: pd.DataFrame, residual_correlogram: pd.DataFrame)
             error = abs(row.observed - row.simulated)
             grave = name == "prevalence" and error > _GRAVE_PREVALENCE_ERROR * row.observed
             verdicts.append(Verdict("problem" if grave else "caution", text))
-        elif np.isfinite(row.p_value):
+        elif row.lower < row.upper:  # A statistic that cannot vary has passed nothing.
             passed.append(title)
     far = residual_correlogram.iloc[1:]
     high = far.index[(far.p_value <= ALPHA) & (far.observed > far.simulated)]

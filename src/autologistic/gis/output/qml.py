@@ -55,7 +55,9 @@ def raster_style(band: int, scale: Scale) -> str:
 
 def _add_categories(renderer: Element, has_gaps: bool) -> list[str]:
     renderer.set("type", "categorizedSymbol")
-    entries = [*_PRESENCE, ("", UNSURVEYED, "Not surveyed")] if has_gaps else list(_PRESENCE)
+    entries = (
+        [*_PRESENCE, ("", UNSURVEYED, "Not surveyed, or left out")] if has_gaps else list(_PRESENCE)
+    )
     categories = SubElement(renderer, "categories")
     for number, (value, _, label) in enumerate(entries):
         SubElement(

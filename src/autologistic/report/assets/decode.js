@@ -40,26 +40,33 @@ function signed(text, withPlus) {
 function valueText(column, site) {
   const whole = column.values[site];
   if (column.levels) return column.levels[whole] ?? "no value";
-  if (column.kind === "presence") return ["absent", "present"][whole] ?? "not surveyed";
-  if (whole === MISSING) return "no value";
+  if (whole === MISSING) return column.marks?.unsurveyed?.[site] ? "not surveyed" : "no value";
+  if (column.kind === "presence") return whole ? "present" : "absent";
   const number = (whole / 10 ** column.decimals).toFixed(Math.min(100, Math.max(0, column.decimals)));
   const text = signed(number, column.kind === "change" && whole > 0);
   return Math.abs(whole) === LARGEST ? "beyond " + text : text;
 }
 
-// A layer's palette, whose last colour is for missing values, and each site's place in it.
+// A layer's palette, whose last two colours are for missing values, and each site's place in it.
 function classify(layer, colors) {
   const presence = layer.kind === "presence";
-  const palette = presence
-    ? [colors.absent, colors.present, colors.notSurveyed]
-    : [...layer.ramp, colors.noValue];
+  const ramp = presence ? [colors.absent, colors.present] : layer.ramp;
+  const palette = [...ramp, presence ? "#ffffff" : colors.noValue, colors.notSurveyed];
   const [low, high] = [layer.ticks[0], layer.ticks.at(-1)];
   const unit = 10 ** -layer.decimals;
-  const top = palette.length - 2;
+  const top = ramp.length - 1;
   const classes = new Uint8Array(layer.values.length);
   layer.values.forEach((whole, site) => {
     const share = Math.min(1, Math.max(0, (whole * unit - low) / (high - low)));
-    classes[site] = whole === MISSING ? top + 1 : Math.round(share * top);
+    const gap = layer.marks.unsurveyed?.[site] ? top + 2 : top + 1;
+    classes[site] = whole === MISSING ? gap : Math.round(share * top);
   });
-  return { palette, classes, hasGaps: classes.includes(top + 1) };
+  const gaps = ["No value", "Not surveyed"]
+    .map((name, number) => [name, palette[top + 1 + number]])
+    .filter((_, number) => classes.includes(top + 1 + number));
+  // Where unsurveyed sites have a colour of their own, they need no stipple.
+  const marks = Object.keys(layer.marks).filter(
+    (name) => name !== "unsurveyed" || !classes.includes(top + 2),
+  );
+  return { palette, classes, gaps, marks };
 }

@@ -41,19 +41,20 @@ function legendFor(layer, colors) {
   if (layer.kind === "presence") {
     swatch("Present", colors.present);
     swatch("Absent", colors.absent);
-    if (layer.classed.hasGaps) swatch("Not surveyed", colors.notSurveyed);
-    return entries;
+  } else {
+    entries.push(colorBar(layer));
   }
+  for (const [name, color] of layer.classed.gaps) swatch(name, color);
+  for (const name of layer.classed.marks) drawMark(swatch(MARK_NAMES[name], "white"), name);
+  return entries;
+}
+
+function colorBar(layer) {
   const bar = element("div", "ramp");
   bar.style.background = `linear-gradient(to right, ${layer.ramp.join(",")})`;
   const diverges = layer.ticks[0] < 0;
   const ticks = layer.ticks.map((tick) => element("span", "", signed(String(tick), diverges && tick > 0)));
-  entries.push(element("div", "colorbar", bar, element("div", "ticks", ...ticks), layer.label));
-  if (layer.classed.hasGaps) swatch("No value", colors.noValue);
-  for (const name of Object.keys(layer.marks)) {
-    drawMark(swatch(MARK_NAMES[name], "white"), name);
-  }
-  return entries;
+  return element("div", "colorbar", bar, element("div", "ticks", ...ticks), layer.label);
 }
 
 function siteCard(data, layers, current, site) {

@@ -200,9 +200,9 @@ class Viewer {
     this.base.style.transform = "";
     shapes.paint(context, this.layer.classed, this.pixel);
     context.resetTransform();
-    for (const [name, marked] of Object.entries(this.layer.marks)) {
+    for (const name of this.layer.classed.marks) {
       const stencil = this.prepare(this.overlay);
-      shapes.cover(stencil, marked, this.pixel);
+      shapes.cover(stencil, this.layer.marks[name], this.pixel);
       stencil.resetTransform();
       stencil.globalCompositeOperation = "source-in";
       drawMark(stencil, name);
