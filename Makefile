@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint bench reproduce clean
+.PHONY: install demo test docs notebooks wheel lint bench reproduce clean
 
 install: $(INSTALLED)
 
@@ -15,7 +15,18 @@ demo: install
 	$(BIN)/autologistic demo --out demo-output
 
 test: install
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not examples"
+
+# Runs the examples of README.md and docs/.
+docs: install
+	$(BIN)/pytest -q --numprocesses 2 -m examples tests/test_docs.py
+
+notebooks: install
+	$(BIN)/pytest -q --numprocesses 2 --nbmake --nbmake-timeout 600 notebooks
+
+# Builds the wheel, installs it elsewhere, and runs the demo from there.
+wheel: install
+	$(BIN)/python .ci/check_wheel.py
 
 lint: install
 	$(BIN)/ruff check .
