@@ -191,7 +191,7 @@ def test_a_stopped_run_resumes(stop, tmp_path, fitted):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, monkeypatch):
-    frame, store = flora(10), BatchFolder.store
+    frame, store = flora(8), BatchFolder.store
     with local_cluster() as client:
         doomed = list(client.run(os.getpid).values())[:1]
 

@@ -70,6 +70,11 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+def skip_the_report(monkeypatch):
+    """Drawing takes most of a small run's time, and other tests look at it."""
+    monkeypatch.setattr("autologistic.report.write_outputs", lambda *arguments, **options: [])
+
+
 def test_help_is_light():
     script = """
 import sys
@@ -86,7 +91,7 @@ print("loaded:", *{"numba", "libpysal", "statsmodels", "pandas"} & set(sys.modul
     assert found.stdout.splitlines()[-1] == "loaded:"
 
 
-def test_fit_then_project_give_what_the_library_gives(here):
+def test_fit_then_project_give_what_the_library_gives(here, monkeypatch):
     name, scenario = "[bold]warm[/x]", "[bold]warm[/x]: temp = temp + 2"
     options = ["--variant", "symmetric", "--neighbors", "queen", "--option", "precision=0.04"]
     result = invoke(*FIT, *options, "--seed", 7, "--threads", 1, "--scenario", scenario)
@@ -102,6 +107,7 @@ def test_fit_then_project_give_what_the_library_gives(here):
     for words in ("symmetric", "queen", "free", f"Scenario: {name}"):
         assert words in result.stdout
     (here / "in.gpkg").unlink()
+    skip_the_report(monkeypatch)
     assert invoke("project", "out", "--scenario", scenario, "--out", "again").exit_code == 0
     assert record(here / "again")["scenarios"] == found["scenarios"]
     model.fit("exact").save("other.alfit")
@@ -158,6 +164,7 @@ def test_an_analysis_file_runs_from_any_folder(here, monkeypatch):
         write_raster(here / f"climate/{model}_future.tif", heat=temp + warming)
     (here / "trees.toml").write_text(ANALYSIS, encoding="utf-8-sig", newline="\r\n")
     monkeypatch.chdir(here / "climate")
+    skip_the_report(monkeypatch)
     result = invoke("run", "../trees.toml")
     assert result.exit_code == 0, result.output
     found = record(here / "trees-results")
