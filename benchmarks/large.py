@@ -88,8 +88,8 @@ def polygons() -> Iterator[str]:
         cells = cells.clip_by_rect(0, 0, count**0.5, count**0.5)
         seconds.append(fastest(lambda cells=cells: al.Neighborhood.from_polygons(cells), 2))
     yield (
-        f"Rook neighbours take {seconds[0]:.1f} s for 10,000 Voronoi polygons and {seconds[1]:.1f} s "
-        f"for 100,000: {seconds[1] / seconds[0]:.1f} times as long."
+        f"Rook neighbours take {seconds[0]:.2f} s for 10,000 Voronoi polygons and "
+        f"{seconds[1]:.1f} s for 100,000: {seconds[1] / seconds[0]:.1f} times as long."
     )
 
 
@@ -103,7 +103,8 @@ def dogwood() -> Iterator[str]:
         run = _measured("dogwood", coarsen)
         yield (
             f"| `coarsen={coarsen}` | {run['sites']:,} | {run['seconds']:.0f} s "
-            f"| {run['megabytes']:,.0f} MB | {run['eta']:.2f} | {'yes' if run['trusted'] else 'no'} |"
+            f"| {run['megabytes']:,.0f} MB | {run['eta']:.2f} "
+            f"| {'yes' if run['trusted'] else 'no'} |"
         )
 
 

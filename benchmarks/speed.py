@@ -85,7 +85,7 @@ def _sweeps_text(sweeps: float) -> str:
 
 
 def targets() -> Iterator[str]:
-    yield "| Work | Target | One thread | Met | Time | Gain from two threads | Baseline, ns a site |"
+    yield "| Work | Target | One thread | Met | Time | Two threads' gain | Baseline, ns a site |"
     yield "|---|--:|--:|---|--:|--:|--:|"
     for row in rows():
         row.work()
@@ -103,7 +103,7 @@ def targets() -> Iterator[str]:
 
 
 def effective_samples() -> Iterator[str]:
-    """Of the number of sites present, on 40 × 40 without a field. Gibbs stalls at the last η."""
+    """Of the number of sites present, on 40 × 40 without a field."""
     yield "| η | Gibbs | Metropolis | With Swendsen–Wang | Perfect |"
     yield "|--:|--:|--:|--:|--:|"
     for eta in (0.6, 1.4, 1.75, 2.4):
@@ -136,8 +136,9 @@ def _perfect_rate(field: Field) -> float:
 
 _FIRST_CALLS = """
 import time
-from benchmarks import cases
-model = cases.al.Autologistic([1, 1, 0, 1, 1, 0, 0, 0, 1] * 100, [1] * 900, cases.al.Neighborhood.from_grid((30, 30)))
+import autologistic as al
+graph = al.Neighborhood.from_grid((30, 30))
+model = al.Autologistic([1, 1, 0, 1, 1, 0, 0, 0, 1] * 100, [1] * 900, graph)
 start = time.perf_counter()
 model.fit(seed=1).predict(method="mcmc")
 print(time.perf_counter() - start)

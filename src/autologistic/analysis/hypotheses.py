@@ -15,7 +15,7 @@ from autologistic.sampling import exact
 from autologistic.sampling.burn_in import sweep_limit
 from autologistic.sampling.draw import unsettled_warning
 
-_SCORE_NOISE = 0.02
+_SCORE_NOISE = 0.01
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def _fit_all(
     model: Autologistic, choices: Sequence[Sequence[str]], seed: int
 ) -> tuple[dict[str, Fit], list[str]]:
     choices = [[names] if isinstance(names, str) else list(names) for names in choices]
-    known = {"method": ESTIMATORS, "variant": VARIANTS, "boundary": BOUNDARIES}
+    known = {"method": [*ESTIMATORS], "variant": [*VARIANTS], "boundary": [*BOUNDARIES]}
     for names, (what, allowed) in zip(choices, known.items(), strict=True):
         for name in set(names) - set(allowed):
             raise unknown(what, name, allowed)

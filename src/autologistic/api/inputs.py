@@ -1,6 +1,6 @@
 """From what the user hands over to the sites, responses and covariates of a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,9 +60,7 @@ def as_area(
     return StudyArea.from_frame(data, graph)
 
 
-def from_formula(
-    formula: str, area: StudyArea, offset: Any, trusted: bool, stored: Mapping[str, Array] | None
-) -> Inputs:
+def from_formula(formula: str, area: StudyArea, offset: Any, trusted: bool) -> Inputs:
     if offset is not None:
         if not isinstance(offset, str):
             name = "offset" + "_" * sum(str(c).startswith("offset") for c in area.frame.columns)
@@ -72,7 +70,7 @@ def from_formula(
     area, renamed = with_columns(area, (response, *columns))
     covariates, cleaned = clean_covariates(formula, area.frame)
     kept, left_out = complete_rows(covariates)
-    design = build_design(formula, area.frame[kept], trusted=trusted, stored=stored)
+    design = build_design(formula, area.frame[kept], trusted=trusted)
     y = parse_presence(area.frame[response], response)[kept]
     notes = (*renamed, *cleaned, *left_out, *design.notes)
     parts = response, y, design.matrix, design.offset, design.names

@@ -29,6 +29,7 @@ from autologistic.threads import limit_threads
 
 if TYPE_CHECKING:
     from autologistic.api.selection import Selection
+    from autologistic.api.study import Study
 
 _MOST_SIMULATED_VALUES = 2**31
 
@@ -95,7 +96,6 @@ class Autologistic:
         replicate: str | None = None,
         site: str | None = None,
         trusted: bool = True,
-        _stored: Mapping[str, Array] | None = None,
     ) -> Self:
         """A model such as ``"present ~ temp + I(temp**2)"`` on a study area or (Geo)DataFrame.
 
@@ -116,7 +116,7 @@ class Autologistic:
         """
         area = inputs.as_area(data, graph, replicate, site)
         model = cls.__new__(cls)
-        given = inputs.from_formula(formula, area, offset, trusted, _stored)
+        given = inputs.from_formula(formula, area, offset, trusted)
         model._build(given, variant, boundary, outside, fixed)
         return model
 
@@ -336,3 +336,25 @@ class Autologistic:
         from autologistic.api.selection import select
 
         return select(self, **options)
+
+    def simulation_study(
+        self, params: Any, size: int = 200, method: str = "mcml", **options: Any
+    ) -> "Study":
+        """Fit `size` maps simulated at `params`, for the bias, spread and coverage of a method.
+
+        Sites that were not surveyed stay so.
+
+        Parameters
+        ----------
+        maps : array (maps, sites), optional
+            Maps to fit instead, such as those of another model.
+        seed, n_jobs
+            As in `fit`.
+        client : distributed.Client or str, optional
+            A Dask cluster to run on.
+        **options
+            The estimator's.
+        """
+        from autologistic.api.study import simulation_study
+
+        return simulation_study(self, params, size, method, **options)

@@ -94,6 +94,8 @@ def probabilities(
             levels = [(1 - interval) / 2, (1 + interval) / 2]
             columns["lower"], columns["upper"] = np.quantile(maps, levels, axis=0).astype(float)
             warnings += told
+    if kind == "marginal":
+        warnings += fit.details.get("map_warnings", [])
     if not fit.converged:
         warnings.append("These probabilities come from a fit that cannot be trusted.")
     table = pd.DataFrame(columns, index=target.ids[target.kept]).reindex(target.ids)

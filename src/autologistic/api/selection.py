@@ -129,6 +129,8 @@ def _subsets(design: Design, keep: list[str], max_terms: int | None) -> list[lis
 def _submodel(model: "Autologistic", design: Design, labels: Sequence[str]) -> "Autologistic":
     settings = model.settings
     fixed = settings.pop("fixed")
-    smaller = model.from_formula(design.formula_with(labels), model.area, **settings)
+    # A loaded fit may hold Python terms as values only, and they must not be run now.
+    formula, trusted = design.formula_with(labels), not design.stored
+    smaller = model.from_formula(formula, model.area, trusted=trusted, **settings)
     held = {name: value for name, value in fixed.items() if name in smaller.param_names}
     return smaller.with_settings(fixed=held) if held else smaller

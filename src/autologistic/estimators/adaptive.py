@@ -75,7 +75,7 @@ def _fit(pool: "_Pool", start: Floats) -> Estimate:
             point = pool.add(point.theta + step)
             progress.advance()
     point, _ = pool.surface.maximise(point.theta, least_efficiency=point.efficiency / 4)
-    noise = np.linalg.solve(point.metric, np.linalg.solve(point.metric, point.gradient_noise).T)
+    noise = point.inverse_metric @ point.gradient_noise @ point.inverse_metric
     estimate = confirmed(pool.surveyor, point.theta, noise, options.precision, options.miss)
     proposer, findings = pool.proposers[False], []
     if proposer.efficiency < _DEGENERATE:

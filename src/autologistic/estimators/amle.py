@@ -14,12 +14,11 @@ from autologistic.estimators.bootstrap import bootstrap
 from autologistic.estimators.confirm import confirmed
 from autologistic.estimators.density_mode import Accepted, mode_with_noise
 from autologistic.estimators.estimate import Estimate, Finding, invert, root
-from autologistic.estimators.lane_draws import LaneDraws, plugged_in
+from autologistic.estimators.lane_draws import LaneDraws, likely_components
 from autologistic.estimators.mple import find_peaks, refitter
 from autologistic.estimators.options import Options, require_count, require_positive
 from autologistic.estimators.rivals import MOST_STARTS, best_of
 from autologistic.estimators.survey import Surveyor
-from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.progress import Progress
 from autologistic.sampling import bits
@@ -29,7 +28,7 @@ from autologistic.threads import map_threads
 
 ALGORITHMS = ("adjusted", "rejection")
 _SHARES_KEPT = (0.5, 0.35, 0.25)
-_LAST_SHARE_KEPT = 0.2
+_LAST_SHARE_KEPT = 0.1
 _PILOT = 16 * LANES
 _MOST_REJECTED = 2000
 _WIDENING = 3.0
@@ -69,13 +68,13 @@ def _fit(surveyor: Surveyor, start: Floats, options: AmleOptions) -> Estimate:
         return location.stranded()
     survey, burn = location.survey, location.survey.main.burn
     assert burn is not None
-    fisher = np.linalg.inv(survey.surface.at(survey.theta).metric)
+    fisher = survey.surface.at(survey.theta).inverse_metric
     centre, covariance, source = _first_guess(surveyor, start, survey.theta, fisher, options)
     box = Box.around(model, centre, covariance, options.box)
-    family, findings = plugged_in(model, survey.theta)
+    findings = []
     reach = burn.r_hat is None and burn.sweeps <= limit // 16
     for sweeps in (None, burn.sweeps)[not reach :]:
-        simulator = _Simulator(surveyor, family, survey.theta, LaneDraws(limit, sweeps))
+        simulator = _Simulator(surveyor, survey.theta, LaneDraws(limit, sweeps))
         try:
             if options.algorithm == "rejection":
                 accepted = _by_rejection(simulator, box, options)
@@ -85,7 +84,7 @@ def _fit(surveyor: Surveyor, start: Floats, options: AmleOptions) -> Estimate:
         except CoalescenceError:
             continue
     theta, noise = mode_with_noise(accepted, options.algorithm == "adjusted", surveyor.rng)
-    if names := box.on_edge(theta):
+    if names := box.on_edge(theta, accepted.moments()[1]):
         sentence = f"The mode lies on the edge of the box for {listing(names)}, so the maximum"
         findings.append(Finding(f"{sentence} may lie outside it. Give a wider box=."))
     if sweeps is not None:
@@ -125,11 +124,13 @@ class _Simulator:
     They are those of the surveyed sites, and the centered model's are its gradient at `near`.
     """
 
-    def __init__(self, surveyor: Surveyor, family: Family, near: Floats, draws: LaneDraws) -> None:
-        self.model, self.rng, self.family, self.draws = surveyor.model, surveyor.rng, family, draws
-        self.start, self.statistics = surveyor.observed[0], family.statistics(near)
-        self.surveyed = bits.repeat(self.model.surveyed, 1)
-        self.observed = self.statistics.of_map(np.nan_to_num(self.model.y))
+    def __init__(self, surveyor: Surveyor, near: Floats, draws: LaneDraws) -> None:
+        self.model, self.rng, self.draws = surveyor.model, surveyor.rng, draws
+        self.start, self.surveyed = surveyor.observed[0], bits.repeat(self.model.surveyed, 1)
+        components = likely_components(self.model, near)
+        self.parts = [(weight, family, family.statistics(near)) for weight, family in components]
+        y = np.nan_to_num(self.model.y)
+        self.observed = sum(weight * statistics.of_map(y) for weight, _, statistics in self.parts)
         self.maps = 0
 
     def __call__(self, thetas: Floats) -> Floats:
@@ -138,9 +139,12 @@ class _Simulator:
         with Progress("Simulating", len(thetas), "map") as progress:
 
             def simulate(job: tuple[Floats, np.random.Generator]) -> Floats:
-                words = self.draws(self.family.field(job[0].T), self.start, job[1])
+                total = np.zeros_like(job[0])
+                for weight, family, statistics in self.parts:
+                    words = self.draws(family.field(job[0].T), self.start, job[1])
+                    total += weight * statistics.of_packed(words & self.surveyed)[0]
                 progress.advance(LANES)
-                return self.statistics.of_packed(words & self.surveyed)[0]
+                return total
 
             jobs = zip(blocks, self.rng.spawn(len(blocks)), strict=True)
             return np.concatenate(map_threads(simulate, jobs)) - self.observed
@@ -163,7 +167,7 @@ def _by_rounds(
     for kept, share in [*rounds, (wanted, _LAST_SHARE_KEPT)]:
         size = LANES * bits.blocks_for(int(kept / share))
         thetas = box.normal(mean, _WIDENING * covariance, size, simulator.rng)
-        precision = np.linalg.inv(_WIDENING * covariance)
+        precision = np.asarray(np.linalg.inv(_WIDENING * covariance), dtype=float)
         if thetas is None:
             thetas, precision = box.uniform(size, simulator.rng), 0 * precision
         misses = simulator(thetas)

@@ -13,7 +13,6 @@ from autologistic.model.model import Model
 
 # The half-width of a 99.9% interval, in standard deviations.
 _REACH = 3.29
-_EDGE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,9 @@ class Box:
                 return np.concatenate(kept)[:size]
         return None
 
-    def on_edge(self, theta: Floats) -> list[str]:
-        """The parameters that lie on the box's edge, or beyond it."""
-        params, margin = self.model.space.to_user(theta), _EDGE_SHARE * (self.high - self.low)
+    def on_edge(self, theta: Floats, covariance: Floats) -> list[str]:
+        """The parameters within a deviation of the edge: smoothing moves a mode there inwards."""
+        params, margin = self.model.space.to_user(theta), user_errors(self.model, covariance)
         outer = (params < self.low + margin) | (params > self.high - margin)
         return np.array(self.model.names)[outer & self.model.space.free].tolist()
 

@@ -8,6 +8,7 @@ chains from all-absent and all-present have their say.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Location:
         """The best that can be said without equilibrium, marked as untrustworthy."""
         reason, burn = failure or self.failure, self.survey.main.burn
         assert reason is not None and burn is not None
-        covariance = np.linalg.inv(self.local.metric)
+        covariance = self.local.inverse_metric
         noise = covariance @ self.local.gradient_noise @ covariance
         caveat = (
             "The values shown make short runs from the observed map resemble it. They are not "
@@ -85,17 +86,21 @@ def locate(surveyor: Surveyor, start: Floats) -> Location:
     first = survey or surveyor.equilibrium(local.theta)
     if burn := first.unsettled:
         return Location(local, first, no_equilibrium(surveyor.model, burn))
-    surveys = {first.theta.tobytes(): first}
+    # A survey can be large, so each is kept only while the climb holds its point.
+    surveys: WeakKeyDictionary[Point, Survey] = WeakKeyDictionary()
     budget = surveyor.spent + _BUDGET_IN_LIMITS * surveyor.limit
 
-    def look(theta: Floats) -> Point | None:
-        latest = surveys[theta.tobytes()] = surveyor.equilibrium(theta)
-        stop = latest.unsettled or surveyor.spent > budget
-        return None if stop else latest.surface.at(theta)
+    def point_of(found: Survey) -> Point:
+        surveys[point := found.surface.at(found.theta)] = found
+        return point
 
-    point = climb(look, first.surface.at(first.theta), rounds=40)
+    def look(theta: Floats) -> Point | None:
+        latest = surveyor.equilibrium(theta)
+        return None if latest.unsettled or surveyor.spent > budget else point_of(latest)
+
+    point = climb(look, point_of(first), rounds=40)
     if is_near(point):
-        return Location(local, surveys[point.theta.tobytes()])
+        return Location(local, surveys[point])
     return Location(local, first, no_root(surveyor.model, first))
 
 

@@ -9,11 +9,12 @@ from autologistic.arrays import Floats
 from autologistic.errors import unknown
 from autologistic.estimators.estimate import Estimate, Finding, root
 from autologistic.estimators.exchange import Proposal, Walkers
-from autologistic.estimators.lane_draws import LaneDraws, plugged_in
+from autologistic.estimators.lane_draws import LaneDraws, likely_components
 from autologistic.estimators.mcml import mcml
 from autologistic.estimators.options import MonteCarloOptions, Options, require_count
 from autologistic.estimators.priors import WIDE_SCALE, Prior
 from autologistic.estimators.rivals import CLOSE_RIVAL
+from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.progress import Progress
 from autologistic.sampling.bits import LANES
@@ -82,17 +83,29 @@ def _sample(
 ) -> Estimate:
     centre, limit = model.space.to_internal(mode.params), options.limit(model)
     spread = np.column_stack([model.space.to_internal(column) for column in mode.cov_root.T])
-    family, findings = plugged_in(model, centre)
     anchor = centre if options.algorithm == "moller" and sweeps is None else None
-    blocks = []
-    for own_rng in rng.spawn(BLOCKS):
+    components = likely_components(model, centre)
+
+    def walkers(family: Family, own_rng: np.random.Generator) -> Walkers:
         thetas = centre + own_rng.standard_normal((LANES, len(centre))) @ spread.T
         parts = prior.into_support(thetas, own_rng), LaneDraws(limit, sweeps), own_rng
-        blocks.append(Walkers(model, family, prior, *parts, mode.details["spacing"], anchor))
+        return Walkers(model, family, prior, *parts, mode.details["spacing"], anchor)
+
+    groups = [[walkers(family, own) for own in rng.spawn(BLOCKS)] for _, family in components]
     most = int(np.clip(_SAMPLING_IN_LIMITS * limit // mode.details["burn_in"], 400, 20_000))
     with Progress("Posterior", unit="iteration") as progress:
-        proposal = _warm_up(blocks, Proposal(centre, spread, len(centre) ** -0.5, 0.5), progress)
-        trace, tally = _run(blocks, proposal, 2 * _ROUND, progress)
+        first = Proposal(centre, spread, len(centre) ** -0.5, 0.5)
+        warm = [(blocks, _warm_up(blocks, first, progress)) for blocks in groups]
+
+        def run(iterations: int) -> tuple[Floats, Floats]:
+            """Where the outside is uncertain, each draw is from the posterior under one state."""
+            traces, tallies = zip(
+                *(_run(*each, iterations, progress) for each in warm), strict=True
+            )
+            from_first = rng.random((*traces[0].shape[:2], 1)) < components[0][0]
+            return np.where(from_first, traces[0], traces[-1]), np.sum(tallies, axis=0)
+
+        trace, tally = run(2 * _ROUND)
         while True:
             params = model.space.to_user(trace)[..., model.space.free]
             sizes, r_hats = effective_size(params), r_hat(params)
@@ -100,9 +113,9 @@ def _sample(
             if short <= 1 or len(trace) >= most:
                 break
             more = min(int(len(trace) * np.clip(1.05 * short - 1, 0.1, 1.0)), most - len(trace))
-            longer, counted = _run(blocks, proposal, more, progress)
+            longer, counted = run(more)
             trace, tally = np.concatenate([trace, longer]), tally + counted
-    findings += _judge(mode, sizes.min(), r_hats.max(), options.ess)
+    findings = _judge(mode, sizes.min(), r_hats.max(), options.ess)
     names = np.array(model.names)[model.space.free].tolist()
     return _summarise(model, trace).noting(
         findings,

@@ -11,8 +11,9 @@ from autologistic.estimators.estimate import root
 from autologistic.threads import checkpoint
 
 # The likelihood is nearly symmetric about its peak, so smoothing more costs little bias.
-_OVERSMOOTHING = 1.5
+_OVERSMOOTHING = 1.25
 _RESAMPLES = 100
+_ROWS_A_TERM = 40
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,14 @@ class Accepted:
 
         Weighting comes afterwards: before, the parameters are too spread out for even weights.
         """
-        design = np.column_stack([np.ones(len(self.thetas)), self.misses])
+        first, second = np.triu_indices(self.misses.shape[1])
+        terms = self.misses
+        # The relation bends, and a straight line would shift every value by the mean bend.
+        if len(terms) >= _ROWS_A_TERM * len(first):
+            terms = np.column_stack([terms, terms[:, first] * terms[:, second]])
+        design = np.column_stack([np.ones(len(terms)), terms])
         slopes = np.linalg.lstsq(design, self.thetas, rcond=None)[0][1:]
-        return Accepted(self.thetas - self.misses @ slopes, self.misses, self.log_weights)
+        return Accepted(self.thetas - terms @ slopes, self.misses, self.log_weights)
 
     def moments(self) -> tuple[Floats, Floats]:
         mean = np.average(self.thetas, axis=0, weights=self.weights)

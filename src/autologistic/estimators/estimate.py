@@ -16,6 +16,7 @@ class Finding:
 
     sentence: str
     fatal: bool = True
+    about_maps: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ class Estimate:
 
     def noting(self, findings: Iterable[Finding] = (), **details: Any) -> "Estimate":
         found = list(findings)
+        if about_maps := [finding.sentence for finding in found if finding.about_maps]:
+            details["map_warnings"] = about_maps
         return replace(
             self,
             converged=self.converged and not any(finding.fatal for finding in found),
@@ -93,7 +96,7 @@ def invert(information: Floats) -> Floats:
     """The covariance; NaN throughout unless the information is positive definite."""
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 1e-9:
         return np.full_like(information, np.nan)
-    return np.linalg.inv(information)
+    return np.asarray(np.linalg.inv(information), dtype=float)
 
 
 def user_errors(model: Model, covariance: Floats) -> Floats:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from autologistic.arrays import Array, Floats
-from autologistic.estimators.estimate import Finding
 from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.sampling.chains import Chains
@@ -26,13 +25,7 @@ class LaneDraws:
         return chains.state[0]
 
 
-def plugged_in(model: Model, theta: Floats) -> tuple[Family, list[Finding]]:
-    """The family with the outside at its expectation at `theta`, and a word if that matters."""
-    family = model.law(theta)
-    if not model.boundary.shared or not 0.01 < family.outside < 0.99:
-        return family, []
-    sentence = (
-        f"The outside is held at its expectation, P(e = 1) = {family.outside:.2f}, so the "
-        "uncertainty about it is not in the standard errors."
-    )
-    return family, [Finding(sentence, fatal=False)]
+def likely_components(model: Model, theta: Floats) -> list[tuple[float, Family]]:
+    """The states of the outside that are worth their own maps, weighted as they are at `theta`."""
+    kept = [(weight, family) for weight, family in model.law(theta).components() if weight > 0.005]
+    return [(weight / sum(other for other, _ in kept), family) for weight, family in kept]

@@ -48,8 +48,8 @@ def find_peaks(model: Model, options: Options) -> tuple[Pseudolikelihood, list[P
     if not peaks[0].found:
         raise InputError(
             "The pseudolikelihood has no maximum: covariates and neighbours together predict the "
-            f"response without error (separation) at the {sites.sum():,} sites used, or "
-            f'at a part of them. Use method="mcml", or {PENALISE}.'
+            "response without error (separation), over the whole map or a part of it. Use "
+            f'method="mcml", or {PENALISE}.'
         )
     return pseudolikelihood, peaks
 
@@ -57,8 +57,8 @@ def find_peaks(model: Model, options: Options) -> tuple[Pseudolikelihood, list[P
 def left_out(model: Model, used: Mask) -> list[Finding]:
     lost = int(model.modelled.sum() - used.sum())
     sentence = (
-        f"Pseudolikelihood leaves out the {(~model.surveyed).sum():,} sites that were not surveyed, "
-        f"and {lost:,} surveyed sites next to them; it rests on {used.sum():,}. The likelihood "
+        f"Pseudolikelihood leaves out the sites not surveyed ({(~model.surveyed).sum():,}) and the "
+        f"surveyed sites next to them ({lost:,}); it rests on {used.sum():,}. The likelihood "
         "methods use every surveyed site."
     )
     return [] if model.surveyed.all() else [Finding(sentence, fatal=False)]

@@ -1,6 +1,6 @@
 """Priors: wide ones that suit covariates of any scale, or the user's own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from autologistic.errors import InputError, unknown
 from autologistic.model.model import Model
 
 WIDE_SCALE = 10.0
-_SHORTHAND = {
+_SHORTHAND: dict[str, Callable[..., Any]] = {
     "normal": lambda mean, deviation: stats.norm(mean, deviation),
     "uniform": lambda low, high: stats.uniform(low, high - low),
     "cauchy": lambda centre, scale: stats.cauchy(centre, scale),

@@ -42,13 +42,16 @@ ESTIMATORS = {
 }
 
 
+def parse_options(method: str, given: Mapping[str, Any]) -> Options:
+    if not isinstance(method, str) or method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
+    return ESTIMATORS[method].options.parse(method, given)
+
+
 def estimate(
     model: Model, method: str, given: Mapping[str, Any], rng: np.random.Generator
 ) -> Estimate:
-    if not isinstance(method, str) or method not in ESTIMATORS:
-        raise unknown("method", method, ESTIMATORS)
-    estimator = ESTIMATORS[method]
-    options = estimator.options.parse(method, given)
+    options, estimator = parse_options(method, given), ESTIMATORS[method]
     existence.check_informative(model)
     if not options.keeps_finite:
         existence.check_separation(model)

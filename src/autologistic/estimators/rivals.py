@@ -10,7 +10,7 @@ from autologistic.estimators.estimate import Estimate, Finding, describe
 from autologistic.estimators.loglik import log_likelihood
 from autologistic.model.model import Model
 
-MOST_STARTS = 3
+MOST_STARTS = 4
 # A rival this close in log-likelihood lies in or near the 95% confidence region.
 CLOSE_RIVAL = 3.0
 

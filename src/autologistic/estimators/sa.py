@@ -68,7 +68,7 @@ def _iterate(surveyor: Surveyor, survey: Survey, aim: float) -> tuple[Floats, Fl
         survey.sweeps < surveyor.limit
     ):
         survey.grow(2)
-    covariance, theta = np.linalg.inv(point.metric), survey.theta
+    covariance, theta = point.inverse_metric, survey.theta
     scores = _Scores(surveyor, survey)
     for _ in range(_SEARCH_STEPS):
         theta = theta + capped(covariance @ scores(theta).mean(axis=0) / 4, theta)

@@ -64,7 +64,7 @@ class ObservedSource:
         return Local(value, mean, 0.0, self.family.curvature(theta, y))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Point:
     """The penalised log-likelihood at `theta`.
 
@@ -91,9 +91,13 @@ class Point:
         basis = complete @ vectors
         return basis * np.maximum(np.abs(shares), _LEAST_INFORMATION_SHARE) @ basis.T
 
+    @cached_property
+    def inverse_metric(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.metric), dtype=float)
+
     @property
     def step(self) -> Floats:
-        return np.linalg.solve(self.metric, self.gradient)
+        return self.inverse_metric @ self.gradient
 
     @property
     def distance(self) -> float:
@@ -103,7 +107,7 @@ class Point:
     @property
     def distance_noise(self) -> float:
         """The distance that Monte Carlo error alone would give."""
-        return float(np.sqrt(np.trace(np.linalg.solve(self.metric, self.gradient_noise))))
+        return float(np.sqrt(np.trace(self.inverse_metric @ self.gradient_noise)))
 
     @cached_property
     def covariance(self) -> Floats:

@@ -64,7 +64,7 @@ def judge_maps(model: Model, simulated: Floats) -> list[Finding]:
             f"is {observed:.1%} present, so its probabilities are off. Maximum likelihood with an "
             "intercept, in the traditional or symmetric variant, matches the prevalence."
         )
-        return [Finding(sentence, fatal=bool(abs(mean - observed) > _ABSURD_MISMATCH))]
+        return [Finding(sentence, bool(abs(mean - observed) > _ABSURD_MISMATCH), about_maps=True)]
     return _rare_phase(simulated)
 
 

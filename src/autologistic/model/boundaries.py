@@ -80,6 +80,11 @@ class Boundary:
             matrices.append(matrix)
         return matrices
 
+    @cached_property
+    def mean_edge_centring(self) -> Floats:
+        """The rows of `centring`, averaged over the edge."""
+        return np.array([self.edge_shares @ matrix for matrix in self.centring])
+
     def extended(self, values: Array) -> Array:
         """The sites' values, followed by their mean over the edge."""
         mean = np.einsum("i,i...->...", self.edge_shares, values)

@@ -9,11 +9,12 @@ from autologistic.errors import InputError, listing
 from autologistic.model.model import Model
 from autologistic.model.pseudolikelihood import Pseudolikelihood
 from autologistic.model.starts import logistic_peak
+from autologistic.sampling.bits import unpack
 from autologistic.sampling.field import Field
 from autologistic.sampling.statistics import Statistics
 
 PENALISE = "fit with penalty=True (--penalty on the command line), which keeps the estimates finite"
-_MOST_SITES_FOR_PROOF = 20_000
+_MOST_SITES_FOR_PROOF = 1_000
 _MOST_CUTS = 25
 
 
@@ -55,7 +56,7 @@ def check_interior(model: Model) -> None:
     That is so when it is a most probable map of the field in some direction. Single flips narrow
     the directions down; more probable maps, found by integer programming, rule out the rest.
     """
-    if not (model.is_linear and model.surveyed.all()) or model.n_sites > _MOST_SITES_FOR_PROOF:
+    if not (model.is_linear and model.surveyed.all()):
         return
     origin = np.zeros(model.space.size)
     peak = Pseudolikelihood(model, model.modelled).maximise(origin)
@@ -63,20 +64,42 @@ def check_interior(model: Model) -> None:
         return
     family = model.law(peak.theta)
     statistics, graph = family.statistics(origin), model.boundary.topology
+
+    def field_along(direction: Floats) -> Field:
+        h, couplings = direction @ statistics.on_sites, direction @ statistics.on_links
+        return Field(graph, h, couplings, family.clamp)
+
+    axes = np.eye(len(origin))[family.n_slopes :]
+    for axis in (*axes, *-axes):
+        if field_along(axis).exponent(model.y) > _ceiling(field_along(axis)) - 1e-6:
+            raise InputError(_edge_message(statistics, axis))
+    if model.n_sites > _MOST_SITES_FOR_PROOF:
+        return
     flips = statistics.on_sites + [graph.matrix(links) @ model.y for links in statistics.on_links]
     losses = np.unique((flips * (2 * model.y - 1)).T[model.modelled], axis=0)
+    field = field_along(origin)
+    for value in (0, 1):
+        uniform = unpack(field.uniform_state(value, 1))[0].astype(float)
+        losses = np.vstack([losses, statistics.of_map(model.y) - statistics.of_map(uniform)])
     for _ in range(_MOST_CUTS):
         direction = _unbounded_direction(losses)
         if direction is None:
             return
-        h, couplings = direction @ statistics.on_sites, direction @ statistics.on_links
-        field = Field(graph, h, couplings, family.clamp)
+        field = field_along(direction)
         best = _most_probable(field)
         if best is None:
             return
         if field.exponent(best) < field.exponent(model.y) + 1e-6:
-            raise InputError(_edge_message(model, statistics, direction))
+            raise InputError(_edge_message(statistics, direction))
         losses = np.vstack([losses, statistics.of_map(model.y) - statistics.of_map(best)])
+
+
+def _ceiling(field: Field) -> float:
+    """No map's exponent passes that of one which suits every term, coded as 0/1 or as ±1."""
+    joins = field.couplings[field.topology.pairs[2]]
+    alone = field.h + field.topology.matrix(field.couplings).sum(axis=1) / 2
+    as_presence = np.maximum(field.h, 0).sum() + np.maximum(joins, 0).sum()
+    return min(as_presence, np.maximum(alone, 0).sum() + np.maximum(-joins / 2, 0).sum())
 
 
 def _unbounded_direction(losses: Floats) -> Floats | None:
@@ -108,7 +131,7 @@ def _most_probable(field: Field) -> Floats | None:
     return np.round(result.x[:sites]) if result.success else None
 
 
-def _edge_message(model: Model, statistics: Statistics, direction: Floats) -> str:
+def _edge_message(statistics: Statistics, direction: Floats) -> str:
     clumped = (direction @ statistics.on_links).sum() > 0
     pattern = "as clumped" if clumped else "as scattered"
     return (

@@ -150,6 +150,6 @@ class Family:
         assert boundary.outside is not None
         predictor = self.predictor(theta)
         leaning = boundary.extended(0.5 - self.variant.centre(predictor))
-        pulls = np.array([boundary.edge_shares @ matrix @ leaning for matrix in boundary.centring])
+        pulls = boundary.mean_edge_centring @ leaning
         votes = boundary.outside @ np.nan_to_num(y - 0.5)
         return expit(boundary.edge_shares @ predictor + (eta * (pulls + votes)).sum(axis=0))

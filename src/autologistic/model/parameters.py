@@ -77,7 +77,7 @@ def whitening(design: Floats, names: Sequence[str]) -> Floats:
         return np.zeros((0, 0))
     sizes = np.sqrt((design**2).mean(axis=0))
     upper = np.linalg.qr(design / np.where(sizes > 0, sizes, 1.0), mode="r") / np.sqrt(sites)
-    for column in np.flatnonzero(np.abs(np.diag(upper)) < _COLLINEAR):
+    for column in np.flatnonzero(np.abs(np.diag(upper)) < _COLLINEAR).tolist():
         raise InputError(_redundancy(design, upper, column, names))
     upper *= np.sign(np.diag(upper))[:, None]
     return linalg.solve_triangular(upper, np.eye(columns)) / sizes[:, None]
@@ -91,7 +91,7 @@ def _redundancy(design: Floats, upper: Floats, column: int, names: Sequence[str]
             "so its effect cannot be estimated. Leave it out."
         )
     shares = linalg.solve_triangular(upper[:column, :column], upper[:column, column])
-    others = [names[other] for other in np.flatnonzero(np.abs(shares) > 1e-7)]
+    others = [names[other] for other in np.flatnonzero(np.abs(shares) > 1e-7).tolist()]
     return (
         f"The covariate '{names[column]}' is collinear with {listing(others)}: it can be computed "
         "from them, so their effects cannot be told apart. Leave one of them out."

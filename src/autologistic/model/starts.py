@@ -13,6 +13,8 @@ from autologistic.progress import Progress
 from autologistic.threads import map_threads
 
 _MILD_PENALTY = 2.5
+_FEW_PAIRS = 50
+_ETA_ERRORS = 3.0
 _SAME_PEAK = 1e-3
 _SITES_SEARCHED = 2_000_000
 
@@ -22,11 +24,20 @@ def logistic_peak(model: Model) -> Peak:
     slopes, theta = model.family.n_slopes, np.zeros(model.space.size)
     if not slopes:
         return Peak(theta, 0.0, True)
-    no_dependence = dict.fromkeys(model.names[len(model.slope_names) :], 0.0)
-    plain = replace(model, variant=VARIANTS["traditional"], fixed={**model.fixed, **no_dependence})
+    plain = _holding_eta(replace(model, variant=VARIANTS["traditional"]), None)
     peak = Pseudolikelihood(plain, plain.modelled).maximise(theta[:slopes])
     theta[:slopes] = peak.theta
     return replace(peak, theta=theta)
+
+
+def _holding_eta(model: Model, params: Floats | None) -> Model:
+    """The model with every η held as in `params`, or at zero. Its slopes are scaled alike."""
+    slopes = len(model.slope_names)
+    values = np.zeros(len(model.names)) if params is None else params
+    return replace(
+        model,
+        fixed={**model.fixed, **dict(zip(model.names[slopes:], values[slopes:], strict=True))},
+    )
 
 
 def pseudo_peaks(pseudolikelihood: Pseudolikelihood) -> list[Peak]:
@@ -54,23 +65,76 @@ def pseudo_peaks(pseudolikelihood: Pseudolikelihood) -> list[Peak]:
 
 def likelihood_starts(model: Model) -> list[Floats]:
     """A finite start near each maximum of the likelihood, the most promising first."""
-    return [peak.theta for peak in screening_peaks(model)]
+    pseudolikelihood, peaks = _finite_peaks(model)
+    starts, slopes = [peak.theta for peak in peaks], model.family.n_slopes
+    best = starts[0]
+    if slopes == len(best):
+        return starts
+    if not model.is_linear and slopes:
+        starts += _nearby_rivals(pseudolikelihood, starts)
+    first, second, _ = model.boundary.topology.pairs
+    if (
+        not model.surveyed.all()
+        and np.sum(model.surveyed[first] & model.surveyed[second]) < _FEW_PAIRS
+    ):
+        # Through a site not surveyed, attraction and repulsion both make its neighbours alike.
+        strong = np.full(len(best) - slopes, 4 / _mean_degree(model))
+        starts[1:1] = [_with_eta(pseudolikelihood, sign * strong)[0] for sign in (1, -1)]
+    return starts
+
+
+def _nearby_rivals(pseudolikelihood: Pseudolikelihood, known: list[Floats]) -> list[Floats]:
+    """Peaks that show only at a somewhat larger or smaller η, which the likelihood may prefer."""
+    best, slopes = known[0], pseudolikelihood.model.family.n_slopes
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(pseudolikelihood.information(best)))))
+    seen = [(theta, pseudolikelihood.information(theta)) for theta in known]
+    for shift in (_ETA_ERRORS, -_ETA_ERRORS):
+        peaks = _with_eta(pseudolikelihood, (best + shift * errors)[slopes:])
+        # Rows are these peaks, columns those seen; each of the latter lives on in its nearest.
+        squares = np.abs([[(a - b) @ metric @ (a - b) for b, metric in seen] for a in peaks])
+        for number, theta in enumerate(peaks):
+            lives_on = number in squares.argmin(axis=0)
+            if not lives_on or squares[number].min() > (2 * _ETA_ERRORS) ** 2:
+                seen.append((theta, pseudolikelihood.information(theta)))
+    return [theta for theta, _ in seen[len(known) :]]
 
 
 def screening_peaks(model: Model) -> list[Peak]:
+    return _finite_peaks(model)[1]
+
+
+def _finite_peaks(model: Model) -> tuple[Pseudolikelihood, list[Peak]]:
     """Peaks that always exist: gaps in the survey are guessed, and runaways penalised."""
-    y = np.nan_to_num(model.y)
-    if not model.surveyed.all():
-        y = np.where(model.surveyed, y, _guess(model))
-    peaks = pseudo_peaks(Pseudolikelihood(model, model.modelled, y))
-    if not peaks[0].found:
-        mild = model.penalised(min(model.penalty or np.inf, _MILD_PENALTY))
-        peaks = pseudo_peaks(Pseudolikelihood(mild, model.modelled, y))
-    return peaks
+    y = model.y if model.surveyed.all() else np.where(model.surveyed, model.y, _guess(model))
+    for candidate in (model, _mild(model)):
+        pseudolikelihood = Pseudolikelihood(candidate, model.modelled, np.array(y))
+        peaks = pseudo_peaks(pseudolikelihood)
+        if peaks[0].found:
+            break
+    return pseudolikelihood, peaks
+
+
+def _with_eta(pseudolikelihood: Pseudolikelihood, etas: Floats) -> list[Floats]:
+    """The peaks in the slopes alone, with the free η at these values."""
+    model = pseudolikelihood.model
+    theta = np.concatenate([np.zeros(model.family.n_slopes), etas])
+    if not model.family.n_slopes:
+        return [theta]
+    held = _holding_eta(model, model.space.to_user(theta))
+    peaks = pseudo_peaks(Pseudolikelihood(held, model.modelled, pseudolikelihood.y))
+    return [np.concatenate([peak.theta, etas]) for peak in peaks]
+
+
+def _mild(model: Model) -> Model:
+    return model.penalised(min(model.penalty or np.inf, _MILD_PENALTY))
+
+
+def _mean_degree(model: Model) -> float:
+    return max(1.0, 2 * model.boundary.graph.n_links / model.n_sites)
 
 
 def _guess(model: Model) -> Floats:
-    return expit(model.family.predictor(logistic_peak(model.penalised(_MILD_PENALTY)).theta))
+    return expit(model.family.predictor(logistic_peak(_mild(model)).theta))
 
 
 def _scattered(model: Model) -> list[Floats]:
@@ -80,10 +144,9 @@ def _scattered(model: Model) -> list[Floats]:
     holes in a full one, or as something between, and each is a maximum of its own.
     """
     slopes = model.family.n_slopes
-    logistic = logistic_peak(model.penalised(_MILD_PENALTY)).theta[:slopes]
+    logistic = logistic_peak(_mild(model)).theta[:slopes]
     level = model.family.design[model.modelled].mean(axis=0)
-    degree = max(1.0, 2 * model.boundary.graph.n_links / model.n_sites)
-    etas = np.ones(model.space.size - slopes) / degree
+    etas = np.ones(model.space.size - slopes) / _mean_degree(model)
     starts = [
         np.concatenate([stretch * logistic + shift * level, strength * etas])
         for strength in (6.0, 12.0, 2.0)

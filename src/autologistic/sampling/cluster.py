@@ -102,7 +102,7 @@ def _flip(
             gain[site] = own_terms[site] * (1.0 - 2.0 * ((state[site] >> shift) & one))
         gain[clamped] = -np.inf
         # Listing the bonds first spares the processor a branch that it cannot predict.
-        count = 0
+        count = np.int64(0)
         for link in range(len(first)):
             bound[count] = link
             count += np.int64((bonds[link] >> shift) & one)

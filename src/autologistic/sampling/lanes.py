@@ -1,22 +1,26 @@
-# mypy: disable-error-code="untyped-decorator, misc"
 """Operations that kernels apply to 64 chains at once.
 
 A site's state in 64 chains is one 64-bit word. A number for each chain is a `Lanes` value.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from autologistic.sampling import vector_ir
 from autologistic.sampling.vector_ir import FLAGS, LANES, Vector
 
 # Metropolis proposes a flip only this often: flipping for certain makes a fixed scan periodic.
 FLIP_RATE = 0.9
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba passes the definition a typing context first, which callers do not give."""
+    return extending.intrinsic(definition)
 
 
 class Lanes(types.Type):
@@ -30,8 +34,8 @@ class Lanes(types.Type):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, LANES))
+        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES)
+        super().__init__(manager, kind, vector)  # type: ignore[no-untyped-call]
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:

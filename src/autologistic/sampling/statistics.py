@@ -28,7 +28,9 @@ class Statistics:
 
     @cached_property
     def _columns(self) -> tuple[Floats, Floats]:
-        return tuple(np.ascontiguousarray(part, float) for part in (self.on_sites, self.on_links))  # type: ignore[return-value]
+        return np.ascontiguousarray(self.on_sites, float), np.ascontiguousarray(
+            self.on_links, float
+        )
 
     def of_map(self, y: Array) -> Floats:
         first, second, kind = self.topology.pairs

@@ -1,0 +1,24 @@
+"""python -m reproduce [SECTION ...]"""
+
+import warnings
+
+import autologistic as al
+from benchmarks import pages
+from reproduce import bee, florida, huffer_wu, hughes, lim, miasojedow
+
+warnings.simplefilter("ignore", al.AutologisticWarning)
+pages.run(
+    {
+        "huffer-wu": huffer_wu.tables,
+        "florida": florida.trees,
+        "hughes-coverage": hughes.coverage,
+        "hughes-logistic": hughes.against_logistic,
+        "miasojedow": miasojedow.tables,
+        "bee": bee.table_3,
+        "wheat": bee.wheat,
+        "lim-windows": lim.tables_1_and_2,
+        "lim-fixed": lim.table_3,
+        "kansas": lim.kansas,
+    },
+    "reproduction.md",
+)
