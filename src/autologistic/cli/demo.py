@@ -24,7 +24,7 @@ def run_demo(out: Path, running: Running) -> None:
         formula="present ~ temp + I(temp**2) + log(rain)",
         scenarios=(
             Scenario("E1 2070-2099, strong mitigation", temp="temp + warming_e1"),
-            Scenario("A1B 2070-2099, high emissions", temp="temp + warming_a1b"),
+            Scenario("A1B 2070-2099, medium-high emissions", temp="temp + warming_a1b"),
         ),
         seed=1,
         title="Year-round habitat of the American robin",
