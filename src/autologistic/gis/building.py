@@ -16,7 +16,7 @@ from autologistic.gis.area import StudyArea
 from autologistic.gis.features import Features
 from autologistic.gis.geometry import are_polygons
 from autologistic.gis.grid import Grid
-from autologistic.neighborhood import Neighborhood, grids, regular, sites, weights_files
+from autologistic.neighborhood import Neighborhood, exchange, grids, regular, sites, weights_files
 from autologistic.neighborhood.limits import MAX_GRID_CELLS
 from autologistic.neighborhood.points import link_points
 from autologistic.neighborhood.polygons import centroids
@@ -75,7 +75,9 @@ def assemble(
 ) -> StudyArea:
     ids = frame.index
     if not is_rule(neighbors):
-        graph = Neighborhood.coerce(neighbors, ids, binary=binary)
+        places = None if shapes is None else centroids(np.asarray(shapes))
+        places = places if grid is None else grid.points()
+        graph = exchange.coerce(neighbors, ids, binary=binary, places=places)
         graph = _placed(graph, shapes, grid, crs, snap)
         sources += (Path(neighbors),) if is_weights_file(neighbors) else ()
         if shapes is None and grid is None and graph.cells is not None:

@@ -8,17 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from autologistic.errors import InputError, listing
+from autologistic.arrays import Floats
+from autologistic.errors import InputError, listing, warn
 from autologistic.neighborhood import grids, lattice, links, sites
 from autologistic.neighborhood.graph import Neighborhood
-from autologistic.neighborhood.ids import as_ids, locate
+from autologistic.neighborhood.ids import are_row_numbers, as_ids, locate
 from autologistic.neighborhood.rules import Rule
 
+_BY_POSITION = "The ids are only row numbers, so the graph was matched to the sites by position."
+_EITHER_WAY = (
+    "The graph numbers its sites in order, and the table's index holds the same numbers in another "
+    "order. They were matched by number. If the graph was built after the table was sorted, that "
+    "is wrong: give frame.reset_index(drop=True)."
+)
 
-def coerce(graph: Any, ids: Any, *, binary: bool) -> Neighborhood:
+
+def coerce(graph: Any, ids: Any, *, binary: bool, places: Floats | None = None) -> Neighborhood:
     wanted = None if ids is None else as_ids(ids)
     result = _convert(graph, wanted, binary)
-    return result if wanted is None else match(result, wanted)
+    return result if wanted is None else match(result, wanted, places)
 
 
 def _convert(graph: Any, ids: pd.Index | None, binary: bool) -> Neighborhood:
@@ -60,16 +68,15 @@ def from_matrix(weights: Any, ids: Any, description: str, *, binary: bool) -> Ne
     return Neighborhood(classes={"": matrix}, ids=index, description=description, notes=notes)
 
 
-def match(graph: Neighborhood, ids: pd.Index) -> Neighborhood:
-    """The graph with just these sites, in this order."""
+def match(graph: Neighborhood, ids: pd.Index, places: Floats | None = None) -> Neighborhood:
+    """The graph with just these sites, in this order. `places` are their x and y, if known."""
     if graph.ids.equals(ids):
         return replace(graph, ids=ids, _labelled=True)
     if not graph._labelled:
         return _by_position(graph, ids)
     rows = locate(ids, graph.ids)
     if (rows < 0).any() and graph.ids.equals(pd.RangeIndex(len(ids))):
-        note = "The graph's ids are only row numbers, so it was matched to the sites by position."
-        return _by_position(graph._noting(note), ids)
+        return _by_position(graph._noting(_BY_POSITION), ids)
     if (rows < 0).any():
         raise InputError(
             f"The graph lacks the sites {listing(ids[rows < 0])}; its own ids are "
@@ -78,11 +85,28 @@ def match(graph: Neighborhood, ids: pd.Index) -> Neighborhood:
     if len(np.unique(rows)) < len(rows):
         alike = ids[pd.Index(rows).duplicated(keep=False)]
         raise InputError(f"The graph does not tell the sites {listing(alike)} apart.")
+    if len(ids) == graph.n_sites and (np.diff(rows) < 0).any():
+        # A sorted table keeps its old row numbers as ids, while libpysal's W numbers it afresh.
+        if places is None and are_row_numbers(graph.ids):
+            warn([_EITHER_WAY])
+            graph = graph._noting(_EITHER_WAY)
+        elif (
+            places is not None
+            and (are_row_numbers(graph.ids) or are_row_numbers(ids))
+            and _link_length(graph, places) < _link_length(graph, places[np.argsort(rows)])
+        ):
+            return _by_position(graph._noting(_BY_POSITION), ids)
     if len(extra := graph.ids.delete(rows)):
         graph = graph._noting(
             f"Sites of the graph that have no data were left out: {listing(extra)}."
         )
     return replace(sites.take(graph, rows), ids=ids)
+
+
+def _link_length(graph: Neighborhood, places: Floats) -> float:
+    """The links' total length, with the graph's sites at these places."""
+    entries = graph.matrix.tocoo()
+    return float(np.nansum(np.linalg.norm(places[entries.row] - places[entries.col], axis=1)))
 
 
 def _by_position(graph: Neighborhood, ids: pd.Index) -> Neighborhood:

@@ -27,6 +27,18 @@ def as_ids(values: Any, what: str = "The ids") -> pd.Index:
     return ids
 
 
+def are_row_numbers(ids: pd.Index) -> bool:
+    """Whether the ids count up from 0 or 1, and so may say nothing about the sites.
+
+    >>> are_row_numbers(pd.Index(["1", "2"])), are_row_numbers(pd.Index([1, 0]))
+    (True, False)
+    """
+    return any(
+        all(str(value) == str(number) for number, value in enumerate(ids, first))
+        for first in (0, 1)
+    )
+
+
 def _text(value: object) -> str:
     return str(value).strip()
 

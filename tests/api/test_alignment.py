@@ -1,0 +1,46 @@
+"""Rows in another order, or marked as missing, must never be fitted as if they were not."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from enumeration import lattice
+
+import autologistic as al
+
+ROW, COL = np.divmod(np.arange(20), 5)
+ORDER = np.random.default_rng(1).permutation(20)
+LINKS = lattice(4, 5)
+SHUFFLED_LINKS = LINKS[np.ix_(ORDER, ORDER)]
+
+
+@pytest.fixture
+def frame():
+    rng = np.random.default_rng(2)
+    columns = {"present": rng.integers(2, size=20), "temp": rng.normal(size=20)}
+    return geopandas.GeoDataFrame(columns, geometry=shapely.box(COL, -ROW, COL + 1, 1 - ROW))
+
+
+def graph_of(links, ids=range(20)):
+    return al.Neighborhood.coerce(links, pd.Index(ids))
+
+
+@pytest.mark.parametrize("links", [LINKS, SHUFFLED_LINKS], ids=["before sorting", "after"])
+def test_the_map_decides_how_a_numbered_graph_meets_a_sorted_table(frame, links):
+    model = al.Autologistic.from_formula("present ~ temp", frame.iloc[ORDER], graph_of(links))
+    assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
+
+
+def test_without_a_map_that_doubt_is_a_warning(frame):
+    table = frame.drop(columns="geometry").iloc[ORDER]
+    with pytest.warns(al.AutologisticWarning, match="matched by number"):
+        model = al.Autologistic.from_formula("present ~ temp", table, graph_of(LINKS))
+    assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
+    assert any("matched by number" in note for note in model.notes)
+
+
+def test_a_table_that_was_renumbered_after_its_graph_was_built(frame):
+    table, graph = frame.iloc[ORDER].reset_index(drop=True), graph_of(SHUFFLED_LINKS, ORDER)
+    model = al.Autologistic.from_formula("present ~ temp", table, graph)
+    assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
