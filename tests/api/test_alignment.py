@@ -44,3 +44,24 @@ def test_a_table_that_was_renumbered_after_its_graph_was_built(frame):
     table, graph = frame.iloc[ORDER].reset_index(drop=True), graph_of(SHUFFLED_LINKS, ORDER)
     model = al.Autologistic.from_formula("present ~ temp", table, graph)
     assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
+
+
+@pytest.mark.parametrize("ids", [np.arange(20) + 20001, [f"s{n}" for n in range(20)]])
+def test_series_are_matched_to_the_graph_by_id(frame, ids):
+    table, graph = frame.set_axis(ids), graph_of(LINKS, ids)
+    shuffled = table.iloc[ORDER]
+    for y in (shuffled["present"], shuffled["present"].to_numpy()):
+        model = al.Autologistic(y, shuffled[["temp"]], graph)
+        assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
+    assert np.array_equal(model.with_response(table["present"]).y, model.y)
+    assert np.array_equal(model.with_response(pd.Series(model.y)).y, model.y)
+    with pytest.raises(al.InputError, match="y and X have the same index in different orders"):
+        al.Autologistic(table["present"], shuffled[["temp"]], graph)
+    with pytest.raises(al.InputError, match="y and offset"):
+        al.Autologistic(table["present"], None, graph, offset=shuffled["temp"])
+
+
+def test_shuffled_row_numbers_are_taken_as_they_stand_with_a_warning(frame):
+    with pytest.warns(al.AutologisticWarning, match="taken as they stand"):
+        model = al.Autologistic(frame["present"].iloc[ORDER], None, graph_of(SHUFFLED_LINKS))
+    assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)

@@ -1,7 +1,8 @@
 """From what the user hands over to the sites, responses and covariates of a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 
 from autologistic.api.replicates import replicate_area
 from autologistic.arrays import Array, Floats, Mask
-from autologistic.errors import InputError, listing
+from autologistic.errors import InputError, listing, warn
 from autologistic.gis import StudyArea
 from autologistic.gis.presence import parse_presence
 from autologistic.model.expression_syntax import quote_column
 from autologistic.model.formula import Design, build_design, clean_covariates, formula_columns
 from autologistic.neighborhood import Neighborhood
+from autologistic.neighborhood.ids import are_row_numbers, locate
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,11 @@ class Inputs:
     notes: tuple[str, ...] = ()
 
     def with_response(self, y: Any) -> "Inputs":
+        ids = self.area.frame.index
+        if isinstance(y, pd.Series) and not y.index.equals(ids):
+            # A Series that only numbers its rows, on sites with other ids, is an array.
+            numbered = are_row_numbers(y.index) and (locate(ids, y.index) < 0).any()
+            y = y if numbered else self.area.assign(**{self.response: y}).frame[self.response]
         values = parse_presence(y, self.response)
         if len(values) != len(self.y):
             raise InputError(f"Expected {len(self.y):,} responses, but got {len(values):,}.")
@@ -105,7 +112,10 @@ def complete_rows(covariates: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:
 
 
 def from_arrays(y: Any, x: Any, graph: Any, offset: Any, names: Sequence[str] | None) -> Inputs:
-    if np.ndim(y) == 2:
+    labels = None
+    if np.ndim(y) != 2:
+        labels = _row_labels({"y": y, "X": x, "offset": offset})
+    else:
         y, x, graph, offset = _stacked(np.asarray(y), x, Neighborhood.coerce(graph), offset)
     response = parse_presence(y, "y")
     sites = len(response)
@@ -120,7 +130,7 @@ def from_arrays(y: Any, x: Any, graph: Any, offset: Any, names: Sequence[str] | 
             f"y has {sites:,} sites and the graph {graph.n_sites:,}; X has shape {matrix.shape} "
             f"and the offset {offsets.shape}. Each needs one row for each site."
         )
-    graph = _in_order_of(graph, y)
+    graph = _in_order_of(graph, labels)
     names = _plain_names(matrix) if names is None else tuple(names)
     if len(set(names)) != matrix.shape[1] or len(names) != matrix.shape[1]:
         raise InputError(f"X has {matrix.shape[1]} columns, and each needs a name of its own.")
@@ -134,12 +144,38 @@ def from_arrays(y: Any, x: Any, graph: Any, offset: Any, names: Sequence[str] | 
     )
 
 
-def _in_order_of(graph: Neighborhood, y: Any) -> Neighborhood:
-    """Arrays follow the graph's order, but a Series that carries the graph's ids is matched."""
-    labelled = isinstance(y, pd.Series) and not pd.api.types.is_integer_dtype(y.index)
-    return (
-        Neighborhood.coerce(graph, y.index) if labelled and y.index.isin(graph.ids).all() else graph
+def _row_labels(parts: Mapping[str, Any]) -> pd.Index | None:
+    """The index of those parts that have one. They must agree, since rows are taken in order."""
+    indexes = {
+        name: part.index
+        for name, part in parts.items()
+        if isinstance(part, pd.Series | pd.DataFrame)
+    }
+    for (name, one), (other_name, other) in combinations(indexes.items(), 2):
+        if len(one) == len(other) and not one.equals(other) and one.isin(other).all():
+            raise InputError(
+                f"{name} and {other_name} have the same index in different orders. Put them in "
+                "one order with .loc, or give .to_numpy() to take the rows as they stand."
+            )
+    return min(indexes.values(), key=are_row_numbers, default=None)
+
+
+def _in_order_of(graph: Neighborhood, labels: pd.Index | None) -> Neighborhood:
+    """Arrays follow the graph's order, but rows that carry the graph's ids are matched."""
+    if labels is None or labels.equals(graph.ids) or not labels.is_unique:
+        return graph
+    rows = locate(labels, graph.ids)
+    if (rows < 0).any() or (np.diff(rows) > 0).all():
+        return graph
+    numbered = are_row_numbers(labels) or are_row_numbers(graph.ids)
+    if not (numbered and pd.api.types.is_integer_dtype(labels)):
+        return Neighborhood.coerce(graph, labels)
+    note = (
+        "The data's index holds the graph's site numbers in another order. The rows were taken as "
+        "they stand; if the index names the sites, put them in the graph's order with .loc."
     )
+    warn([note])
+    return graph._noting(note)
 
 
 def _stacked(maps: Array, x: Any, graph: Neighborhood, offset: Any) -> tuple[Any, Any, Any, Any]:
