@@ -65,3 +65,15 @@ def test_shuffled_row_numbers_are_taken_as_they_stand_with_a_warning(frame):
     with pytest.warns(al.AutologisticWarning, match="taken as they stand"):
         model = al.Autologistic(frame["present"].iloc[ORDER], None, graph_of(SHUFFLED_LINKS))
     assert np.array_equal(model.graph.matrix.toarray(), SHUFFLED_LINKS)
+
+
+def test_masked_values_and_na_are_missing(frame):
+    y, hidden = frame["present"].to_numpy(), np.arange(20) == 7
+    masked = np.ma.masked_equal(np.where(hidden, -9999, frame["temp"]), -9999)
+    nullable = frame[["temp"]].assign(const=1).astype("Float64")
+    nullable.loc[7, "temp"] = pd.NA
+    for x, offset in [(masked, None), (None, masked), (nullable, None)]:
+        assert 7 not in al.Autologistic(y, x, LINKS, offset=offset).area.frame.index
+    replicates = al.Autologistic(np.ma.array([y, y], mask=[hidden, hidden]), None, LINKS)
+    assert np.flatnonzero(np.isnan(replicates.y)).tolist() == [7, 27]
+    assert al.read(frame).assign(other=masked).frame["other"].isna().tolist() == hidden.tolist()

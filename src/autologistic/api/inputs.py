@@ -112,7 +112,7 @@ def complete_rows(covariates: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:
 
 
 def from_arrays(y: Any, x: Any, graph: Any, offset: Any, names: Sequence[str] | None) -> Inputs:
-    labels = None
+    y, x, offset, labels = _unmasked(y), _unmasked(x), _unmasked(offset), None
     if np.ndim(y) != 2:
         labels = _row_labels({"y": y, "X": x, "offset": offset})
     else:
@@ -142,6 +142,12 @@ def from_arrays(y: Any, x: Any, graph: Any, offset: Any, names: Sequence[str] | 
     return Inputs(
         whole, area, kept, label, response[kept], matrix[kept], offsets[kept], names, None, notes
     )
+
+
+def _unmasked(values: Any) -> Any:
+    """NaN in place of the nodata value that a masked array, as rasterio reads, hides."""
+    masked = isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "biuf"
+    return values.astype(float).filled(np.nan) if masked else values
 
 
 def _row_labels(parts: Mapping[str, Any]) -> pd.Index | None:
@@ -197,6 +203,8 @@ def _stacked(maps: Array, x: Any, graph: Neighborhood, offset: Any) -> tuple[Any
 
 def _numbers(name: str, values: Any) -> Floats:
     try:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = values.astype(float)  # NumPy cannot convert pd.NA.
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(
