@@ -164,3 +164,14 @@ def test_a_survey_without_adjacent_sites_cannot_tell_the_sign_of_eta():
     fit = model.with_response(np.where((row + col) % 2, np.nan, y)).fit(seed=1)
     assert "more than one maximum" in fit.warnings[0]
     assert fit.params["eta"] * fit.details["rival_maxima"][0]["params"][-1] < 0
+
+
+@pytest.mark.parametrize("method", ["mcml", "sa"])
+def test_scattered_records_with_a_gap_have_no_finite_estimate(method):
+    y = np.isin(np.arange(36), [7, 28]) * 1.0
+    y[35] = np.nan
+    model = al.Autologistic(y, np.ones(36), al.Neighborhood.from_grid((6, 6)))
+    assert model.loglike([-2.6, -5]) < model.loglike([-2.6, -10]) < model.loglike([-2.6, -15])
+    with pytest.warns(al.AutologisticWarning) as told:
+        assert not model.fit(method, seed=1, effort=0.05).converged
+    assert any("no maximum at finite values" in str(each.message) for each in told)

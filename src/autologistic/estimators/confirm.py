@@ -3,7 +3,7 @@
 from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Estimate, Finding, noise_share
 from autologistic.estimators.survey import Surveyor
-from autologistic.estimators.verdicts import judge_maps, judge_precision, no_equilibrium
+from autologistic.estimators.verdicts import judge_maps, judge_precision, no_equilibrium, runaway
 
 _NOISE_SHARE = 0.03
 
@@ -28,6 +28,7 @@ def confirmed(
             point = survey.surface.at(theta)
         findings = judge_maps(model, survey.main.sample.rows.prevalence)
         findings += judge_precision(model, point, noise, precision)
+        findings += runaway(survey)
         if not point.distance < miss * max(1, len(theta) / 2) ** 0.5 + 3 * point.distance_noise:
             sentence = (
                 f"Fresh chains put the maximum of the likelihood {point.distance:.1f} standard "

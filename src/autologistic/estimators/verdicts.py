@@ -6,6 +6,7 @@ from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Finding, noise_share
 from autologistic.estimators.surface import Point
 from autologistic.estimators.survey import Survey
+from autologistic.model.existence import PENALISE
 from autologistic.model.model import Model
 from autologistic.sampling.burn_in import BurnIn
 from autologistic.sampling.draw import unsettled_warning
@@ -17,6 +18,8 @@ REMEDIES = (
 # Of a normal distribution, a fifth lies this near its mean.
 _NEAR_IN_DEVIATIONS = 0.25
 _LEAST_SHARE_NEAR = 0.02
+# Less than this leaves a standard error of over one logit.
+_WEAK_INFORMATION = 1.0
 _NOTABLE_MISMATCH, _ABSURD_MISMATCH = 0.05, 0.25
 
 
@@ -28,9 +31,26 @@ def no_equilibrium(model: Model, burn: BurnIn) -> Finding:
     )
 
 
+def runaway(survey: Survey) -> list[Finding]:
+    """On the way to infinity the standard errors outgrow the steps, so every point seems near."""
+    point = survey.surface.at(survey.theta)
+    if np.linalg.eigvalsh(point.metric).min() > _WEAK_INFORMATION:
+        return []
+    if survey.surface.maximise(survey.theta)[1]:
+        return []
+    sentence = (
+        "The likelihood seems to have no maximum at finite values, as when no two presences are "
+        f"neighbours. Hold eta with fixed={{'eta': ...}}, or {PENALISE}."
+    )
+    return [Finding(sentence)]
+
+
 def no_root(model: Model, survey: Survey) -> Finding:
     simulated = survey.main.sample.rows.prevalence
     low, high = np.quantile(simulated, [0.025, 0.975])
+    resembles = low <= model.prevalence <= high < low + _ABSURD_MISMATCH
+    if resembles and (findings := runaway(survey)):
+        return findings[0]
     return Finding(
         "No parameters were found at which the model reproduces the observed map's statistics. "
         f"Near the best ones, its maps are {low:.1%} to {high:.1%} present against "
