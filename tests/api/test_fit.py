@@ -3,9 +3,11 @@
 import json
 from dataclasses import replace
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import statsmodels.formula.api as smf
 from enumeration import Definition, maximise
 from scipy import sparse, stats
@@ -114,6 +116,20 @@ def test_prediction_onto_another_area(frame):
         found = fit.predict(area=al.StudyArea.from_frame(other, graph))
     definition = Definition(np.column_stack([np.ones(12), other.a]), [graph.matrix.toarray()])
     np.testing.assert_allclose(found, definition.marginals(fit.params.to_numpy()))
+
+
+def test_another_area_that_does_not_suit_the_fit(frame):
+    cells = geopandas.GeoSeries([shapely.box(x, -y, x + 1, 1 - y) for y, x in np.ndindex(3, 4)])
+    sites = geopandas.GeoDataFrame(frame.iloc[:12], geometry=cells, crs=5070)
+    heavy = 10 * al.Neighborhood.from_grid((3, 4)).matrix
+    fit = al.Autologistic.from_formula("y ~ a", sites, heavy).fit("exact", penalty=True)
+    with pytest.warns(al.AutologisticWarning) as told:
+        filled = fit.predict("filled", area=sites.rename(columns={"y": "Y"}).assign(a=273.0))
+    np.testing.assert_allclose(filled, sites["y"])
+    for phrase in ("weight of a link", "Check the units"):
+        assert any(phrase in str(each.message) for each in told)
+    with pytest.raises(al.InputError, match="own responses"):
+        fit.predict("filled", area=sites.drop(columns="y"))
 
 
 def test_sampled_likelihood_and_score_agree_with_exact_ones(frame, monkeypatch):

@@ -22,6 +22,7 @@ from autologistic.threads import limit_threads
 
 if TYPE_CHECKING:
     from autologistic.api.fit import Fit
+    from autologistic.api.model import Autologistic
 
 KINDS = ("marginal", "filled", "conditional", "large-scale")
 _SIMILAR = 1.25
@@ -77,7 +78,7 @@ def probabilities(
     precision = prediction.PRECISION if precision is None else precision
     require_positive("precision", precision)
     require_positive("effort", effort)
-    target = _own_sites(fit) if area is None else _other_sites(fit, area)
+    target = _own_sites(fit) if area is None else _other_sites(fit, area, kind)
     family = target.family.given(target.y) if kind == "filled" else target.family
     params, rng = fit.estimate.params, stream(seed, kind)
     with limit_threads(n_jobs):
@@ -128,7 +129,7 @@ def _own_sites(fit: "Fit") -> _Target:
     return _Target(fit.family(), model.y, model.input_area.frame.index, model._inputs.kept, [])
 
 
-def _other_sites(fit: "Fit", data: Any) -> _Target:
+def _other_sites(fit: "Fit", data: Any, kind: str) -> _Target:
     model, design = fit.model, fit.model.design
     if design is None:
         raise InputError("Predicting onto another study area needs a model made with a formula.")
@@ -141,13 +142,34 @@ def _other_sites(fit: "Fit", data: Any) -> _Target:
             "needs the same classes of link."
         )
     y = np.full(area.n_sites, np.nan)
-    if design.response in area.frame.columns:
-        y = parse_presence(area.frame[design.response], design.response)
+    try:
+        response = area.column(design.response)
+    except InputError as error:
+        if kind in ("filled", "conditional"):
+            raise InputError(f"'{kind}' needs the other area's own responses. {error}") from None
+    else:
+        y = parse_presence(area.frame[response], response)
     matrix, offset = design.evaluate(area.frame)
     boundary = close_graph(area.graph, model.boundary)
     core = replace(model.core, y=y, design=matrix, offset=offset, boundary=boundary)
-    warnings = [*notes, *_scale_warnings(model.area, area)]
+    warnings = [*notes, *_scale_warnings(model.area, area), *_range_warnings(model, area)]
     return _Target(core.plain_law(fit.estimate.params), y, whole.frame.index, kept, warnings)
+
+
+def _range_warnings(model: "Autologistic", other: StudyArea) -> list[str]:
+    assert model.design is not None
+    fitted, new = (clean_covariates(model.design.formula, a.frame)[0] for a in (model.area, other))
+    numeric = [name for name in model.design.columns if name not in model.design.categorical]
+    ends = {
+        name: (fitted[name].min(), fitted[name].max(), new[name].min(), new[name].max())
+        for name in numeric
+    }
+    return [
+        f"'{name}' runs from {least:.4g} to {most:.4g} here, but from {low:.4g} to {high:.4g} in "
+        "the fit, so every site is extrapolated. Check the units."
+        for name, (low, high, least, most) in ends.items()
+        if least > high or most < low
+    ]
 
 
 def _scale_warnings(fitted: StudyArea, other: StudyArea) -> list[str]:
@@ -158,6 +180,9 @@ def _scale_warnings(fitted: StudyArea, other: StudyArea) -> list[str]:
     measures = {
         "km²": [np.nanmedian(each) for each in sizes if each is not None],
         "neighbours": [np.median(each.graph.degrees) for each in (fitted, other)],
+        "as the weight of a link": [
+            each.graph.matrix.sum() / max(each.graph.matrix.nnz, 1) for each in (fitted, other)
+        ],
     }
     return [
         f"{caution}: a typical site has {there:.3g} {unit} here, but had {here:.3g} in the fit."
