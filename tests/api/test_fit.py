@@ -236,6 +236,7 @@ def test_users_text_stays_text(frame):
         (lambda m: m.fit(seed=-1), "seed must be"),
         (lambda m: m.fit(n_jobs=0), "n_jobs must be"),
         (lambda m: m.fit(effort="much"), "effort must be"),
+        (lambda m: m.fit(precision=5), "share of a standard error"),
         (lambda m: m.fit(start=[1]), "Expected 3 finite numbers"),
         (lambda m: m.fit("bayes", priors={"eta": ("uniform", 2, 1)}), "prior for 'eta'"),
         (lambda m: m.fit("amle", box={"eta": 3}), "box for 'eta'"),

@@ -17,6 +17,8 @@ from autologistic.model.starts import likelihood_starts
 from autologistic.sampling.burn_in import sweep_limit
 
 _USUAL_PENALTY = 2.5
+# Any looser, and an estimate several standard errors off would pass as converged.
+_LOOSEST_PRECISION = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +74,11 @@ class MonteCarloOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive("precision", self.precision)
+        if self.precision > _LOOSEST_PRECISION:
+            raise InputError(
+                "precision is a share of a standard error, such as 0.05, and at most "
+                f"{_LOOSEST_PRECISION}; got {self.precision!r}."
+            )
 
     @property
     def aim(self) -> float:
