@@ -247,6 +247,7 @@ def test_users_text_stays_text(frame):
         (lambda m: m.with_settings(fixed={"gamma": 1}), "no parameter 'gamma'"),
         (lambda m: m.with_settings(outside=1), "applies only"),
         (lambda m: m.fit("mple").predict("fitted"), "kind of probability"),
+        (lambda m: m.fit("mple").predict(m.area.frame), "as area="),
         (lambda m: al.Autologistic(m.y[1:], m.X, m.graph), "one row for each site"),
         (lambda m: al.Autologistic(m.y, m.X * np.inf, m.graph), "infinite"),
         (lambda m: al.Autologistic(m.y, m.X, m.graph, names=["a", "eta"]), "names the dependence"),

@@ -229,6 +229,11 @@ class Fit:
             By default the fit's own, so that a fit always gives the same map.
         """
         seed = self.seed if seed is None else resolve_seed(seed)
+        if not isinstance(kind, str):
+            raise InputError(
+                f"The first argument is the kind of probability, not a {type(kind).__name__}. "
+                "Give other sites as area=, or other covariates as a Scenario to project()."
+            )
         key = (kind, interval, method, precision, effort, seed)
         if area is not None or key not in self._maps:
             found = probabilities(self, area, *key, n_jobs)
