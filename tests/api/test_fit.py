@@ -240,7 +240,7 @@ def test_users_text_stays_text(frame):
         (lambda m: m.fit(start=[1]), "Expected 3 finite numbers"),
         (lambda m: m.fit("bayes", priors={"eta": ("uniform", 2, 1)}), "prior for 'eta'"),
         (lambda m: m.fit("amle", box={"eta": 3}), "box for 'eta'"),
-        (lambda m: m.simulate({"eta": 1}), "Expected 3 finite numbers"),
+        (lambda m: m.simulate({"eta": 1}), "Expected 3 finite numbers.*got {'eta': 1}"),
         (lambda m: m.simulate(TRUTH, size=10**9), "several calls"),
         (lambda m: m.simulate(TRUTH, method="magic"), "no sampler"),
         (lambda m: m.with_settings(variant="centred"), "Did you mean 'centered'"),

@@ -47,6 +47,7 @@ def parameter_vector(values: Any, names: Sequence[str], defaults: Floats | None 
     """Numbers in the order of `names`, from a sequence or from a mapping by name."""
     if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
         values = values.to_dict()
+    given = values
     if isinstance(values, Mapping):
         for name in values:
             if name not in names:
@@ -60,7 +61,7 @@ def parameter_vector(values: Any, names: Sequence[str], defaults: Floats | None 
     if vector.shape != (len(names),) or not np.isfinite(vector).all():
         raise InputError(
             f"Expected {len(names)} finite numbers, one for each of {listing(names, 20)}; "
-            f"got {values!r}."
+            f"got {given!r}."
         )
     return vector
 
