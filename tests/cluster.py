@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
@@ -32,7 +33,24 @@ def local_cluster():
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        done = threading.Event()
+        keeper = threading.Thread(target=keep_a_worker, args=(cluster, done))
+        keeper.start()
+        try:
+            yield client
+        finally:
+            done.set()
+            keeper.join()
+
+
+def keep_a_worker(cluster, done):
+    """Dask's nanny now and then fails to restart a killed worker; an operator would add one."""
+    seconds_without = 0
+    while not done.wait(1):
+        seconds_without = 0 if cluster.scheduler.workers else seconds_without + 1
+        if seconds_without == 10:
+            cluster.scale(len(cluster.worker_spec) + 1)
+            seconds_without = 0
 
 
 class Parcel:

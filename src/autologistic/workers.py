@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SECONDS_TO_CONNECT = 15
+_SECONDS_TO_FETCH = 10
 
 
 def run_tasks(
@@ -143,16 +144,26 @@ def _submit(
 ) -> Iterator[tuple[int, Any]]:
     from distributed import KilledWorker, as_completed
 
-    futures = {
-        client.submit(_run_on_worker, name, _Item(item), pure=False): position
-        for position, item in work.items()
-    }
+    def submit(position: int) -> Any:
+        future = client.submit(_run_on_worker, name, _Item(work[position]), pure=False)
+        futures[future] = position
+        return future
+
+    futures: dict[Any, int] = {}
+    patience = _SECONDS_TO_FETCH
     try:
-        for future in as_completed(list(futures), loop=client.loop):
+        pending = as_completed([submit(position) for position in work], loop=client.loop)
+        for future in pending:
             try:
-                yield futures[future], future.result()
+                yield futures[future], future.result(timeout=patience)
             except KilledWorker as error:
                 lost[futures[future]] = error
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                # Dask can wait for ever on a result whose worker died just after finishing it.
+                pending.add(submit(futures[future]))
+                patience *= 2
             del futures[future]
             future.release()
     finally:
