@@ -77,3 +77,11 @@ def test_masked_values_and_na_are_missing(frame):
     replicates = al.Autologistic(np.ma.array([y, y], mask=[hidden, hidden]), None, LINKS)
     assert np.flatnonzero(np.isnan(replicates.y)).tolist() == [7, 27]
     assert al.read(frame).assign(other=masked).frame["other"].isna().tolist() == hidden.tolist()
+
+
+@pytest.mark.parametrize("order", [ORDER, np.lexsort([ROW, COL])], ids=["shuffled", "by columns"])
+@pytest.mark.parametrize("graph", [LINKS, al.Neighborhood.from_grid((4, 5))])
+def test_a_graph_without_ids_that_does_not_suit_the_map(frame, order, graph):
+    assert not al.StudyArea.from_frame(frame, graph).graph.notes
+    with pytest.warns(al.AutologisticWarning, match="adjacent on the map"):
+        al.StudyArea.from_frame(frame.iloc[order], graph)

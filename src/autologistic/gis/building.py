@@ -11,7 +11,7 @@ import pandas as pd
 from affine import Affine
 
 from autologistic.arrays import Integers
-from autologistic.errors import InputError, listing
+from autologistic.errors import InputError, listing, warn
 from autologistic.gis.area import StudyArea
 from autologistic.gis.features import Features
 from autologistic.gis.geometry import are_polygons
@@ -23,6 +23,8 @@ from autologistic.neighborhood.polygons import centroids
 from autologistic.neighborhood.rules import Rule
 
 _POINT_RULES = ("delaunay", "gabriel", "hexagon")
+# A grid that is listed by columns, not rows, still shares half.
+_LEAST_LINKS_SHARED = 0.6
 
 
 def is_weights_file(neighbors: Any) -> bool:
@@ -78,7 +80,8 @@ def assemble(
         places = None if shapes is None else centroids(np.asarray(shapes))
         places = places if grid is None else grid.points()
         graph = exchange.coerce(neighbors, ids, binary=binary, places=places)
-        graph = _placed(graph, shapes, grid, crs, snap)
+        named = isinstance(neighbors, Neighborhood) and neighbors._labelled
+        graph = _placed(graph, shapes, grid, crs, snap, named=named)
         sources += (Path(neighbors),) if is_weights_file(neighbors) else ()
         if shapes is None and grid is None and graph.cells is not None:
             grid = Grid.around(graph.cells)
@@ -117,23 +120,44 @@ def link_grid(grid: Grid, ids: pd.Index, neighbors: str, crs: Any) -> Neighborho
 
 
 def _placed(
-    graph: Neighborhood, shapes: Any, grid: Grid | None, crs: Any, snap: float | None
+    graph: Neighborhood,
+    shapes: Any,
+    grid: Grid | None,
+    crs: Any,
+    snap: float | None,
+    *,
+    named: bool,
 ) -> Neighborhood:
     """A user's graph, with the coordinates and edge sites that only the map can tell."""
     if grid is not None:
         own = link_grid(grid, graph.ids, "rook", crs)
-    elif shapes is None or (graph.edge is not None and graph.coordinates is not None):
+    elif shapes is None or (named and graph.edge is not None and graph.coordinates is not None):
         return graph
     elif are_polygons(shapes):
         own = Neighborhood.from_polygons(shapes, snap=snap)
     else:
         own = Neighborhood.from_points(shapes, ids=graph.ids)
+    if not named:
+        graph = _compared(graph, own)
     if graph.edge is None:
         same = list(graph.classes) == [""] and not (graph.matrix != own.matrix).nnz
         if same:
             return replace(own, description=graph.description, notes=graph.notes)
         graph = sites.with_edge(graph, own.edge)
     return replace(graph, coordinates=own.coordinates, _geographic=own._geographic)
+
+
+def _compared(graph: Neighborhood, own: Neighborhood) -> Neighborhood:
+    """Wider and narrower neighbourhoods share the map's own links; a scrambled one does not."""
+    shared = graph.matrix.multiply(own.matrix).nnz // 2
+    if shared >= _LEAST_LINKS_SHARED * min(graph.n_links, own.n_links):
+        return graph
+    note = (
+        f"Only {shared:,} of the graph's {graph.n_links:,} links join sites that are adjacent on "
+        "the map. Check that the graph and the table have their sites in the same order."
+    )
+    warn([note])
+    return graph._noting(note)
 
 
 def _gridded(features: Features, neighbors: Any) -> tuple[Features, Grid | None]:
