@@ -11,7 +11,7 @@ from autologistic.api import inputs
 from autologistic.api.fit import Fit, fit_quietly
 from autologistic.api.seeds import resolve_seed, stream
 from autologistic.arrays import Array, Floats
-from autologistic.errors import InputError, listing, warn
+from autologistic.errors import InputError, listing, unknown, warn
 from autologistic.estimators.loglik import log_likelihood
 from autologistic.estimators.options import require_count
 from autologistic.gis import StudyArea
@@ -230,6 +230,8 @@ class Autologistic:
     def with_settings(self, **changes: Any) -> Self:
         """The same data under another `variant`, `boundary`, `outside` or `fixed`."""
         settings = {name: value for name, value in self.settings.items() if name != "names"}
+        for name in changes.keys() - settings.keys():
+            raise unknown("setting", name, settings)
         if changes.get("boundary", "fixed") != "fixed":
             settings["outside"] = 0.0
         other = copy.copy(self)

@@ -1,6 +1,7 @@
 """Tests between fits, and the checks that make them meaningful."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,8 @@ def wald_test(fit: "Fit", hypothesis: str | Sequence[str] | Mapping[str, float])
         if name not in groups:
             raise unknown("parameter or term", name, groups)
     values = {at: value for name, value in hypothesis.items() for at in groups[name]}
+    if not values or not all(isinstance(value, Real) for value in values.values()):
+        raise InputError(f"Name parameters, or map them to numbers; got {hypothesis!r}.")
     rows = list(values)
     _warn_if_untrusted(fit)
     gaps = fit.estimate.params[rows] - np.array(list(values.values()))
@@ -34,6 +37,8 @@ def wald_test(fit: "Fit", hypothesis: str | Sequence[str] | Mapping[str, float])
 
 
 def lr_test(fit: "Fit", restricted: "Fit") -> ChiSquareTest:
+    if not hasattr(restricted, "estimate"):
+        raise InputError("lr_test takes the smaller model's fit. Call its fit() first.")
     _require_maximum(fit)
     _require_maximum(restricted)
     _, tested = _embedded(restricted, fit.model.core)
@@ -43,6 +48,8 @@ def lr_test(fit: "Fit", restricted: "Fit") -> ChiSquareTest:
 
 
 def score_test(fit: "Fit", larger: "Autologistic") -> ChiSquareTest:
+    if not hasattr(larger, "core"):
+        raise InputError("score_test takes the larger model, unfitted. For two fits, use lr_test.")
     _require_maximum(fit)
     params, tested = _embedded(fit, larger.core)
     return hypotheses.score(larger.core, params, tested, stream(fit.seed, "score"))
