@@ -4,6 +4,7 @@ from collections import Counter
 import pytest
 from cluster import Parcel, draw, local_cluster
 
+import autologistic as al
 from autologistic import InputError
 from autologistic.workers import run_tasks
 
@@ -20,6 +21,20 @@ def test_threads_keep_the_order_and_report_each_result(tmp_path):
     parcel, seen = Parcel(tmp_path), {}
     results = run_tasks(draw, parcel, ITEMS, on_result=seen.__setitem__)
     assert results == [draw(parcel, item) for item in ITEMS] == [seen[item] for item in ITEMS]
+
+
+def test_bootstraps_folds_and_studies_on_a_cluster_equal_local_ones(client):
+    model = al.Autologistic([0] * 400, [1] * 400, al.Neighborhood.from_grid((20, 20)))
+    model = model.with_response(model.simulate([-1, 0.5], seed=1)[0])
+
+    def results(**where):
+        fit = model.fit("mple", bootstrap=300, seed=2, **where)
+        folds = fit.cross_validate(folds=2, method="mcml", **where)
+        study = model.simulation_study([-1, 0.5], 6, seed=3, **where)
+        return fit.draws, folds.predictions, study.params
+
+    for remote, local in zip(results(client=client), results(), strict=True):
+        assert remote.equals(local)
 
 
 def test_a_killed_worker_changes_nothing_and_each_worker_gets_the_data_once(client, tmp_path):

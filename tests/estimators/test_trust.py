@@ -175,3 +175,10 @@ def test_scattered_records_with_a_gap_have_no_finite_estimate(method):
     with pytest.warns(al.AutologisticWarning) as told:
         assert not model.fit(method, seed=1, effort=0.05).converged
     assert any("no maximum at finite values" in str(each.message) for each in told)
+
+
+def test_a_posterior_that_only_its_default_prior_bounds_says_so():
+    scattered = np.where(np.arange(100) == 55, np.nan, (ROW % 3 == 0) & (COL % 3 == 0))
+    for y, expected in ((scattered, True), (MIXED, False)):
+        fit = model_of(y).fit("bayes", seed=1, ess=100, effort=0.02)
+        assert any("default prior" in sentence for sentence in fit.warnings) == expected

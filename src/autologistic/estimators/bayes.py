@@ -29,6 +29,7 @@ _ROUND = 20
 _MOST_WARM_UP_ROUNDS = 25
 _AIMED_R_HAT, _MOST_R_HAT = 1.04, 1.05
 _WALK_ACCEPTANCE = 0.2
+_MOST_PRIOR = 0.1
 _SAMPLING_IN_LIMITS = 64
 
 
@@ -116,6 +117,12 @@ def _sample(
             longer, counted = run(more)
             trace, tally = np.concatenate([trace, longer]), tally + counted
     findings = _judge(mode, sizes.min(), r_hats.max(), options.ess)
+    if model.penalty is None and prior.default_share(trace.reshape(-1, len(centre))) > _MOST_PRIOR:
+        sentence = (
+            "In some direction the data say so little that the wide default prior shapes the "
+            "posterior. Give priors= that you believe, or simplify the formula."
+        )
+        findings.append(Finding(sentence, fatal=False))
     names = np.array(model.names)[model.space.free].tolist()
     return _summarise(model, trace).noting(
         findings,

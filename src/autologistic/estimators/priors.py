@@ -45,6 +45,11 @@ class Prior:
             density += distribution.logpdf(self.space.to_user(thetas)[:, position])
         return density
 
+    def default_share(self, thetas: Floats) -> float:
+        """The largest share of the default prior's variance that these draws still have."""
+        effects = (thetas - thetas.mean(axis=0)) @ self.rows.T
+        return float(np.linalg.eigvalsh(effects.T @ effects / len(thetas)).max(initial=0.0))
+
     def into_support(self, thetas: Floats, rng: np.random.Generator) -> Floats:
         """Move each value that its prior all but rules out to that prior's nearer tail."""
         params = self.space.to_user(thetas)
