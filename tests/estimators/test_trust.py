@@ -6,6 +6,7 @@ from lattices import reference_model
 from scipy import sparse
 
 import autologistic as al
+from autologistic.estimators.verdicts import judge_maps
 
 METHODS = ["mcml", "mple", "coding", "adaptive", "sa", "exact", "bayes", "amle"]
 GRAPH = al.Neighborhood.from_grid((10, 10))
@@ -182,3 +183,10 @@ def test_a_posterior_that_only_its_default_prior_bounds_says_so():
     for y, expected in ((scattered, True), (MIXED, False)):
         fit = model_of(y).fit("bayes", seed=1, ess=100, effort=0.02)
         assert any("default prior" in sentence for sentence in fit.warnings) == expected
+
+
+def test_a_prevalence_in_the_tail_is_not_taken_for_a_valley():
+    model, rng = model_of(1.0 * (ROW < 7)).core, np.random.default_rng(3)
+    assert not judge_maps(model, rng.normal(0.5, 0.08, 5000))
+    two_phases = rng.normal(rng.choice([0.05, 0.95], 5000), 0.02)
+    assert "degenerate" in judge_maps(model, two_phases)[0].sentence

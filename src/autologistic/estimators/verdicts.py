@@ -69,7 +69,9 @@ def judge_maps(model: Model, simulated: Floats) -> list[Finding]:
         simulated[simulated > observed + window],
     )
     near = 1 - (len(below) + len(above)) / len(simulated)
-    between = len(below) and len(above) and np.median(above) - np.median(below) > 0.2
+    # In a valley there are more maps on each side than near; in a mere tail there are not.
+    fewer = min(len(below), len(above)) / len(simulated)
+    between = fewer > max(2 * near, 0.01) and np.median(above) - np.median(below) > 0.2
     if between and near < _LEAST_SHARE_NEAR:
         return [
             Finding(
