@@ -71,9 +71,10 @@ def rasters() -> Iterator[str]:
     for side in (316, 1000):
         with tempfile.TemporaryDirectory() as folder:
             _write_raster(side, Path(folder))
-            runs.append(run := _measured("simulated", folder))
+            repeats = [_measured("simulated", folder) for _ in range(3)]
+        runs.append(run := min(repeats, key=lambda each: each["seconds"]))
         yield (
-            f"| {side} × {side} | {run['seconds']:.1f} s | {run['megabytes']:,.0f} MB "
+            f"| {side} × {side} | {run['seconds']:.2f} s | {run['megabytes']:,.0f} MB "
             f"| {'yes' if run['trusted'] else 'no'} | {run['miss']:.1f} |"
         )
     ratio = runs[1]["seconds"] / runs[0]["seconds"]

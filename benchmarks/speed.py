@@ -84,15 +84,19 @@ def _sweeps_text(sweeps: float) -> str:
     )
 
 
+def _timed(row: Row, threads: int) -> float:
+    with limit_threads(threads):
+        return fastest(row.work, 2) / row.units
+
+
 def targets() -> Iterator[str]:
     yield "| Work | Target | One thread | Met | Time | Two threads' gain | Baseline, ns a site |"
     yield "|---|--:|--:|---|--:|--:|--:|"
     for row in rows():
         row.work()
-        baseline, seconds = baseline_sweep(row.field), []
-        for threads in (1, 2):
-            with limit_threads(threads):
-                seconds.append(fastest(row.work, 5) / row.units)
+        # Taking turns gives each the same chance of a quiet spell on the machine.
+        turns = [(baseline_sweep(row.field), _timed(row, 1), _timed(row, 2)) for _ in range(5)]
+        baseline, *seconds = np.min(turns, axis=0)
         cost = seconds[0] / baseline
         time = f"{seconds[0]:.2f} s" if row.units == 1 else f"{seconds[0] * 1e6:.3g} µs"
         yield (

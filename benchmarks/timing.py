@@ -26,15 +26,12 @@ def baseline_sweep(field: Field) -> float:
     quadratic = first.astype(int), second.astype(int), -field.couplings[kind]
     model = dimod.BinaryQuadraticModel.from_numpy_vectors(-field.h, quadratic, 0.0, "BINARY")
     sweeps = max(20, 10**7 // field.n_sites)
-    runs = [
-        SimulatedAnnealingSampler().sample(
-            model,
-            num_reads=1,
-            beta_schedule_type="custom",
-            beta_schedule=np.ones(sweeps),
-            proposal_acceptance_criteria="Gibbs",
-            seed=seed,
-        )
-        for seed in (1, 2, 3)
-    ]
-    return min(run.info["timing"]["sampling_ns"] for run in runs) / 1e9 / sweeps
+    run = SimulatedAnnealingSampler().sample(
+        model,
+        num_reads=1,
+        beta_schedule_type="custom",
+        beta_schedule=np.ones(sweeps),
+        proposal_acceptance_criteria="Gibbs",
+        seed=1,
+    )
+    return run.info["timing"]["sampling_ns"] / 1e9 / sweeps

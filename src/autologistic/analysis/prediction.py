@@ -88,7 +88,7 @@ class _Average:
 
     def __init__(self, field: Field, chains: Chains, groups: int) -> None:
         self.field, self.chains, self.draws = field, chains, 0
-        self.totals = np.zeros((chains.blocks, field.n_sites, groups), np.float32)
+        self.totals = np.zeros((chains.blocks, groups, field.n_sites), np.float32)
 
     def extend(self, draws: int, spacing: int) -> None:
         def add(block: int, maps: Array) -> None:
@@ -102,9 +102,9 @@ class _Average:
         self.draws += draws
 
     def batches(self) -> Array:
-        blocks, sites, groups = self.totals.shape
-        batches = self.totals.transpose(0, 2, 1).reshape(blocks * groups, sites)
-        batches = np.minimum(batches / np.float32(self.draws * LANES / groups), 1)
+        _, groups, sites = self.totals.shape
+        batches = self.totals.reshape(-1, sites) / np.float32(self.draws * LANES / groups)
+        np.minimum(batches, 1, out=batches)
         if self.field.clamp is not None:
             batches[:, ~self.field.free] = self.field.clamp[~self.field.free]
         return batches

@@ -87,8 +87,7 @@ class Boundary:
 
     def extended(self, values: Array) -> Array:
         """The sites' values, followed by their mean over the edge."""
-        mean = np.einsum("i,i...->...", self.edge_shares, values)
-        return np.concatenate([values, mean[None]])
+        return np.concatenate([values, self.edge_shares[None] @ values])
 
 
 def _edge(graph: Neighborhood, name: str) -> tuple[Mask, Floats]:

@@ -71,8 +71,9 @@ class Family:
 
     def predictor(self, theta: Floats) -> Floats:
         """x·β plus the offset. `theta` may have a column for each chain."""
-        offset = self.offset if theta.ndim == 1 else self.offset[:, None]
-        return np.einsum("ip,p...->i...", self.design, theta[: self.n_slopes]) + offset
+        predictor = np.dot(self.design, theta[: self.n_slopes])
+        predictor += self.offset if theta.ndim == 1 else self.offset[:, None]
+        return predictor
 
     def eta(self, theta: Floats) -> Floats:
         eta = np.multiply.outer(self.held_eta, np.ones(theta.shape[1:]))
@@ -83,7 +84,7 @@ class Family:
         """The field at `theta`, which may have a column for each chain."""
         h, eta = self.predictor(theta), self.eta(theta)
         if self.variant.is_linear:
-            h += np.einsum("ki,k...->i...", self.constant_shifts, eta)
+            h += np.dot(self.constant_shifts.T, eta)
         else:
             for shift, own_eta in zip(self._shifts(h), eta, strict=True):
                 h += shift * own_eta
@@ -100,7 +101,7 @@ class Family:
     def _shifts(self, predictor: Floats) -> list[Floats]:
         if self.variant.is_linear:
             return list(self.constant_shifts)
-        following = self.boundary.extended(self.variant.slope * expit(predictor))
+        following = self.boundary.extended(self.variant.following(predictor))
         pairs = zip(self.constant_shifts, self.boundary.centring, strict=True)
         return [(constant - (matrix @ following).T).T for constant, matrix in pairs]
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.special import expit
 
 from autologistic.arrays import Floats
@@ -22,7 +23,12 @@ class Variant:
         return self.slope == 0
 
     def centre(self, predictor: Floats) -> Floats:
-        return self.constant + self.slope * expit(predictor)
+        return self.constant + self.following(predictor)
+
+    def following(self, predictor: Floats) -> Floats:
+        """The part of m that follows the covariates."""
+        # NumPy's exp is vectorised; SciPy's expit would be a third of a Bayesian fit's time.
+        return self.slope / (1 + np.exp(-np.maximum(predictor, -700.0)))
 
     def centre_derivatives(self, predictor: Floats) -> tuple[Floats, Floats]:
         chance = expit(predictor)

@@ -21,11 +21,13 @@ SWEEPS_A_CLUSTER_MOVE = 32
 # Compiled code cannot be interrupted, so one call does about a tenth of a second's work.
 _WORK_A_CALL = 2**22
 _WORK_WORTH_A_THREAD = 2**14
+# Summing over draws has a cost for each site and call, which would tell on large maps.
+_LEAST_DRAWS_A_USE = 8
 
 
-def portions(total: int, cost_each: int) -> Iterator[int]:
+def portions(total: int, cost_each: int, least: int = 1) -> Iterator[int]:
     """Split `total` repeats into portions short enough for Ctrl-C."""
-    most = max(1, _WORK_A_CALL // cost_each)
+    most = max(least, _WORK_A_CALL // cost_each)
     for done in range(0, total, most):
         checkpoint()
         yield min(most, total - done)
@@ -71,9 +73,9 @@ class Chains:
             own, step = field.block(block), self.stepper(field, block)
             state, generator = self.state[block], self.generators[block]
             results = []
-            for count in portions(draws, cost + 4 * field.n_sites):
+            for count in portions(draws, cost + 4 * field.n_sites, _LEAST_DRAWS_A_USE):
                 maps = np.empty((count, field.n_sites), np.uint64)
-                if self.update == "gibbs" and count > 1:
+                if self.update == "gibbs" and count * cost <= _WORK_A_CALL:
                     parameters = own.links, *own.single_precision
                     compiled.gibbs_maps(state, generator, *parameters, spacing, maps)
                 else:

@@ -114,17 +114,19 @@ def bounding(
 
 @kernel
 def add_conditionals(maps: Array, links: Links, h: Array, couplings: Array, totals: Array) -> None:
-    """Add P(y_i = 1 | rest) over `maps` to totals[i, g], where lane l is in group l mod groups."""
-    groups = totals.shape[1]
+    """Add P(y_i = 1 | rest) over `maps` to totals[g, i], where lane l is in group l mod groups."""
+    groups = len(totals)
     by_lane = np.empty((1, LANES), np.float32)
     for site in links[0]:
         total = lanes.filled(np.float32(0))
         for draw in range(len(maps)):
             total = lanes.add(total, lanes.expit(_logits(maps[draw], links, h, couplings, site)))
         lanes.store(by_lane, 0, total)
-        for first in range(0, LANES, groups):
-            for group in range(groups):
-                totals[site, group] += by_lane[0, first + group]
+        for group in range(groups):
+            of_group = np.float32(0)
+            for lane in range(group, LANES, groups):
+                of_group += by_lane[0, lane]
+            totals[group, site] += of_group
 
 
 @kernel

@@ -10,6 +10,8 @@ from scipy import sparse
 from autologistic.arrays import Array, Floats
 from autologistic.sampling.compiled import kernel
 
+_SITES_IN_CACHE = 2**13
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
@@ -62,8 +64,12 @@ class Topology:
 
     @cached_property
     def order(self) -> Array:
-        """Sites colour by colour, so that an update never waits for the one before it."""
-        return np.argsort(self.colours, kind="stable").astype(np.uint32)
+        """Sites colour by colour, so that an update never waits for the one before it.
+
+        A large map goes a stretch at a time, which then stays in the cache for all its colours.
+        """
+        stretch = np.arange(self.n_sites) // _SITES_IN_CACHE
+        return np.lexsort((self.colours, stretch)).astype(np.uint32)
 
     def matrix(self, values: Array) -> sparse.csr_array:
         """The graph with a value for each kind of link."""
