@@ -158,21 +158,25 @@ import signal, sys, threading
 import numpy as np
 import autologistic as al
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = al.Autologistic(np.zeros(90_000), None, al.Neighborhood.from_grid((300, 300)), "symmetric")
-model.simulate([0.1], 1, sys.argv[1])
+shape = (20, 150) if sys.argv[1] == "exact" else (300, 300)
+small, model = (
+    al.Autologistic(np.zeros(a * b), None, al.Neighborhood.from_grid((a, b)), "symmetric")
+    for a, b in ((5, 5), shape)
+)
+small.simulate([0.1], 1, sys.argv[1])
 threading.Timer(0.5, lambda: print("running", flush=True)).start()
 model.simulate([4.0], 256, sys.argv[1], max_sweeps=10**9)
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("method", ["perfect", "gibbs"])
-def test_ctrl_c_ends_a_run_that_would_never_end(method):
+@pytest.mark.parametrize("method", ["perfect", "gibbs", "exact"])
+def test_ctrl_c_ends_a_very_long_run(method):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ENDLESS, method], **pipes) as process:
         try:
             assert process.stdout.readline() == "running\n"
             process.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+            assert process.communicate(timeout=60)[1].splitlines()[-1] == "KeyboardInterrupt"
         finally:
             process.kill()

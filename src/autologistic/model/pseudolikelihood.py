@@ -11,6 +11,7 @@ from autologistic.model import pseudo_kernel as compiled
 from autologistic.model.model import Model
 from autologistic.sampling import bits
 from autologistic.sampling.chains import portions
+from autologistic.sampling.compiled import keeping_interrupts
 
 _MOST_EVALUATIONS = 300
 _MOST_OUTSIDE_UPDATES = 100
@@ -77,10 +78,12 @@ class Pseudolikelihood:
     def _data(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         return compiled.autocovariates(self.problem, self.y, self.model.law(theta).outside)
 
+    @keeping_interrupts()
     def information(self, theta: Floats) -> Floats:
         """Minus the Hessian. Its inverse, the naive covariance, is too small."""
         return compiled.evaluate(self.problem, self._data(theta), theta)[2]
 
+    @keeping_interrupts()
     def site_scores(self, theta: Floats) -> Floats:
         """Each site's share of the gradient, of shape (sites, parameters)."""
         response, weights, sums = self._data(theta)

@@ -9,6 +9,7 @@ from autologistic.arrays import Array, Floats
 from autologistic.errors import InputError
 from autologistic.progress import Progress
 from autologistic.sampling import ordering, tables
+from autologistic.sampling.compiled import keeping_interrupts
 from autologistic.sampling.field import Field
 from autologistic.sampling.statistics import Statistics
 from autologistic.threads import checkpoint
@@ -155,6 +156,7 @@ class _Elimination:
         while saved:
             yield from self._backwards(*saved.pop())
 
+    @keeping_interrupts()
     def _eliminate(self, index: int, live: dict[int, Floats]) -> Floats:
         checkpoint()
         step, graph = self.steps[index], self.topology
