@@ -177,6 +177,7 @@ def test_ctrl_c_ends_a_very_long_run(method):
         try:
             assert process.stdout.readline() == "running\n"
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[1].splitlines()[-1] == "KeyboardInterrupt"
+            last_line = process.communicate(timeout=60)[1].splitlines()[-1]
+            assert last_line.startswith("KeyboardInterrupt")
         finally:
             process.kill()

@@ -70,9 +70,9 @@ def draw(
 def unsettled_warning(burn: BurnIn) -> str:
     absent, present = burn.prevalence
     return (
-        f"After {burn.sweeps:,} sweeps the chains still depend on where they began: "
-        f"{absent:.1%} of sites are present from an all-absent start and {present:.1%} from an "
-        f"all-present one (R-hat {burn.r_hat:.2f})."
+        f"After {burn.sweeps:,} sweeps the chains still disagree (R-hat {burn.r_hat:.2f}, where "
+        f"under 1.1 is agreement). On average they are {absent:.1%} present from an all-absent "
+        f"start, and {present:.1%} from an all-present one."
     )
 
 
