@@ -87,7 +87,7 @@ def polygons() -> Iterator[str]:
         points = shapely.multipoints(np.random.default_rng(1).random((count, 2)) * count**0.5)
         cells = geopandas.GeoSeries(shapely.get_parts(shapely.voronoi_polygons(points)))
         cells = cells.clip_by_rect(0, 0, count**0.5, count**0.5)
-        seconds.append(fastest(lambda cells=cells: al.Neighborhood.from_polygons(cells), 2))
+        seconds.append(fastest(lambda cells=cells: al.Neighborhood.from_polygons(cells), 7))
     yield (
         f"Rook neighbours take {seconds[0]:.2f} s for 10,000 Voronoi polygons and "
         f"{seconds[1]:.1f} s for 100,000: {seconds[1] / seconds[0]:.1f} times as long."

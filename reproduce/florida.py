@@ -7,6 +7,7 @@ from benchmarks.cases import reference_data
 from reproduce.tables import table
 
 TREES = ["castpumi", "pinuclau", "chamthyo", "zantclav"]
+HARDEST = ["pinuclau", "zantclav"]
 
 
 def _row(tree: str, variant: str, area: al.StudyArea) -> list[object]:
@@ -43,3 +44,13 @@ def trees() -> Iterator[str]:
         "Sampler",
     ]
     yield from table(header, (_row(tree, variant, area) for tree in TREES for variant in variants))
+    trend = "winter + rain + bs(row, df=4) + bs(col, df=4)"
+    fits = {
+        tree: al.Autologistic.from_formula(f"{tree} ~ {trend}", area).fit(seed=1)
+        for tree in HARDEST
+    }
+    verdicts = (
+        f"{tree} {'converges' if fit.converged else 'does not converge'} (η {fit.params.eta:.2f})"
+        for tree, fit in fits.items()
+    )
+    yield f"\nTraditional, with a smooth trend (`{trend}`): {', '.join(verdicts)}."

@@ -117,3 +117,11 @@ def test_portugal_birds_gives_a_filled_in_map(reference_data):
     assert ((filled[~surveyed] > 0) & (filled[~surveyed] < 1)).all()
     near_a_record = model.graph.matrix @ (model.y == 1) > 0
     assert filled[near_a_record & ~surveyed].mean() > 2 * filled[~near_a_record & ~surveyed].mean()
+
+
+def test_a_sandwich_that_cancels_by_chance_is_not_reported():
+    model = al.Autologistic(
+        np.zeros(400), np.ones(400), al.Neighborhood.from_grid((20, 20)), "symmetric"
+    )
+    study = model.simulation_study([0, 1.4], 100, "mple", seed=1, check=False)
+    assert (study.bse.min() > study.table.sd / 2).all()

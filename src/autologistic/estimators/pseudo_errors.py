@@ -16,6 +16,7 @@ from autologistic.sampling.burn_in import burn_in
 from autologistic.sampling.draw import unsettled_warning
 
 _FALLBACK_REPLICATES = 512
+_MOST_SANDWICH_NOISE = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,7 @@ def with_errors(
     """The refitter's own estimate. `peaks` are those of its parts."""
     model, theta, limit = refitter.model, refitter.theta, options.limit(refitter.model)
     covariance = sandwich(refitter, peaks)
-    if options.bootstrap or not np.isfinite(invert(covariance * 1e9)).all():
+    if options.bootstrap or covariance is None:
         size = options.bootstrap or _FALLBACK_REPLICATES
         estimate = bootstrap(refitter, size, rng, limit, options.client).estimate(model, theta)
     else:
@@ -46,8 +47,8 @@ def with_errors(
     return estimate.noting(_check_maps(model, theta, limit) if options.check else ())
 
 
-def sandwich(refitter: Refitter, peaks: list[Floats]) -> Floats:
-    """Godambe's covariance, without simulation.
+def sandwich(refitter: Refitter, peaks: list[Floats]) -> Floats | None:
+    """Godambe's covariance, without simulation; None where the map is too small for it.
 
     A site's score has mean zero given the rest of the map, so it is uncorrelated with the score
     of any site but its neighbours. The score's variance is then a sum over sites and links.
@@ -60,7 +61,15 @@ def sandwich(refitter: Refitter, peaks: list[Floats]) -> Floats:
         influence += share * part.site_scores(peak) @ inverse
         from_penalty += share**2 * inverse @ model.precision @ inverse
     linked = model.boundary.topology.matrix(np.ones(len(model.boundary.link_weights)))
-    return influence.T @ (influence + linked @ influence) + from_penalty
+    with_neighbours = influence + linked @ influence
+    covariance = influence.T @ with_neighbours + from_penalty
+    if not np.isfinite(covariance).all():
+        return None
+    # Neighbours' terms cancel most of the sum, and on a small map chance can cancel the rest.
+    variances, directions = np.linalg.eigh(covariance)
+    terms = (influence @ directions) * (with_neighbours @ directions)
+    noise = terms.std(axis=0) * np.sqrt(len(terms))
+    return covariance if (noise < _MOST_SANDWICH_NOISE * variances).all() else None
 
 
 def _check_maps(model: Model, theta: Floats, limit: int) -> list[Finding]:
