@@ -29,7 +29,7 @@ def coverage() -> Iterator[str]:
             ]
         )
     yield from table(
-        ["", "Bootstrap coverage, %", "Intervals that hold 0, %", "Sandwich coverage, %"], rows
+        ["", "Bootstrap coverage, %", "Intervals that hold 0, %", "Default coverage, %"], rows
     )
 
 
