@@ -10,7 +10,7 @@ from autologistic.estimators.approach import climb, locate
 from autologistic.estimators.confirm import confirmed
 from autologistic.estimators.estimate import Estimate, Finding, noise_share
 from autologistic.estimators.options import MonteCarloOptions, require_count
-from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.sample import Sample
 from autologistic.estimators.surface import ObservedSource, Point, Source, Surface, capped
 from autologistic.estimators.survey import Surveyor
@@ -48,8 +48,7 @@ class AdaptiveOptions(MonteCarloOptions):
 
 
 def adaptive(model: Model, options: AdaptiveOptions, rng: np.random.Generator) -> Estimate:
-    def fit_from(start: Floats) -> Estimate:
-        surveyor = Surveyor(model, rng, options.limit(model))
+    def fit_from(surveyor: Surveyor, start: Floats) -> Estimate:
         if options.start is None:
             location = locate(surveyor, start)
             if location.failure:
@@ -57,7 +56,7 @@ def adaptive(model: Model, options: AdaptiveOptions, rng: np.random.Generator) -
             start = location.survey.theta
         return _fit(_Pool(surveyor, options, start), start)
 
-    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+    return best_of_sampled(model, options, rng, fit_from)
 
 
 def _fit(pool: "_Pool", start: Floats) -> Estimate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from autologistic.estimators.estimate import Estimate, Finding, invert, root
 from autologistic.estimators.lane_draws import LaneDraws, likely_components
 from autologistic.estimators.mple import find_peaks, refitter
 from autologistic.estimators.options import Options, require_count, require_positive
-from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.survey import Surveyor
 from autologistic.model.model import Model
 from autologistic.progress import Progress
@@ -56,10 +57,7 @@ class AmleOptions(Options):
 
 
 def amle(model: Model, options: AmleOptions, rng: np.random.Generator) -> Estimate:
-    def fit_from(start: Floats) -> Estimate:
-        return _fit(Surveyor(model, rng, options.limit(model)), start, options)
-
-    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+    return best_of_sampled(model, options, rng, partial(_fit, options=options))
 
 
 def _fit(surveyor: Surveyor, start: Floats, options: AmleOptions) -> Estimate:

@@ -1,12 +1,14 @@
 """Monte Carlo maximum likelihood (Huffer & Wu §3; Hughes et al. §3.3)."""
 
+from functools import partial
+
 import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.estimators.approach import locate
 from autologistic.estimators.estimate import Estimate, noise_share
 from autologistic.estimators.options import MonteCarloOptions
-from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.surface import Point
 from autologistic.estimators.survey import Survey, Surveyor
 from autologistic.estimators.verdicts import judge_maps, judge_precision, no_equilibrium, no_root
@@ -20,10 +22,7 @@ _SAMPLING_IN_LIMITS = 4
 
 
 def mcml(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:
-    def fit_from(start: Floats) -> Estimate:
-        return _fit(Surveyor(model, rng, options.limit(model)), start, options)
-
-    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+    return best_of_sampled(model, options, rng, partial(_fit, options=options))
 
 
 def _fit(surveyor: Surveyor, start: Floats, options: MonteCarloOptions) -> Estimate:

@@ -38,8 +38,8 @@ def with_errors(
 ) -> Estimate:
     """The refitter's own estimate. `peaks` are those of its parts."""
     model, theta, limit = refitter.model, refitter.theta, options.limit(refitter.model)
-    covariance = sandwich(refitter, peaks)
-    if options.bootstrap or covariance is None:
+    covariance = None if options.bootstrap else sandwich(refitter, peaks)
+    if covariance is None:
         size = options.bootstrap or _FALLBACK_REPLICATES
         estimate = bootstrap(refitter, size, rng, limit, options.client).estimate(model, theta)
     else:

@@ -8,11 +8,24 @@ import numpy as np
 from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Estimate, Finding, describe
 from autologistic.estimators.loglik import log_likelihood
+from autologistic.estimators.options import Options
+from autologistic.estimators.survey import Surveyor
 from autologistic.model.model import Model
 
 MOST_STARTS = 4
 # A rival this close in log-likelihood lies in or near the 95% confidence region.
 CLOSE_RIVAL = 3.0
+
+
+def best_of_sampled(
+    model: Model,
+    options: Options,
+    rng: np.random.Generator,
+    fit_from: Callable[[Surveyor, Floats], Estimate],
+) -> Estimate:
+    """`best_of` for a Monte Carlo estimator: a few starts, each with chains of its own."""
+    starts, limit = options.starts(model)[:MOST_STARTS], options.limit(model)
+    return best_of(model, starts, lambda at: fit_from(Surveyor(model, rng, limit), at), rng, limit)
 
 
 def best_of(

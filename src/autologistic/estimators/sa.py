@@ -7,7 +7,7 @@ from autologistic.estimators.approach import locate
 from autologistic.estimators.confirm import confirmed
 from autologistic.estimators.estimate import Estimate, noise_share
 from autologistic.estimators.options import MonteCarloOptions
-from autologistic.estimators.rivals import MOST_STARTS, best_of
+from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.surface import capped
 from autologistic.estimators.survey import Survey, Surveyor
 from autologistic.model.model import Model, Term
@@ -22,8 +22,7 @@ _SAMPLING_IN_LIMITS = 8
 
 
 def sa(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:
-    def fit_from(start: Floats) -> Estimate:
-        surveyor = Surveyor(model, rng, options.limit(model))
+    def fit_from(surveyor: Surveyor, start: Floats) -> Estimate:
         location = locate(surveyor, start)
         if location.failure:
             return location.stranded()
@@ -31,7 +30,7 @@ def sa(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Es
         estimate = confirmed(surveyor, theta, noise, options.precision, options.miss)
         return estimate.noting(iterations=steps)
 
-    return best_of(model, options.starts(model)[:MOST_STARTS], fit_from, rng, options.limit(model))
+    return best_of_sampled(model, options, rng, fit_from)
 
 
 class _Scores:
