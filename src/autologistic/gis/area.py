@@ -126,8 +126,11 @@ class StudyArea(Sites):
         if building.is_rule(graph) and self._kind == "sites":
             raise InputError(f"'{graph}' neighbours need sites with geometry. Give a graph.")
         notes = tuple(note for note in self.notes if note not in self.graph.notes)
-        parts = self.frame, self.geometry, self.grid, self.crs, notes, self.sources
-        return recast(building.assemble(*parts, neighbors=graph), StudyArea)
+        shapes = None if self.geometry is None else self.geometry.to_numpy()
+        rows = features.Features(
+            self.frame, "the sites", notes, self.sources, shapes, grid=self.grid, crs=self.crs
+        )
+        return recast(building.assemble(rows, graph), StudyArea)
 
     def sample(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from affine import Affine
 
-from autologistic.arrays import Integers
+from autologistic.arrays import Floats, Integers
 from autologistic.errors import InputError, listing, warn
 from autologistic.gis.geometry import are_polygons
 from autologistic.gis.grid import Grid
@@ -56,51 +56,33 @@ def is_rule(neighbors: Any) -> bool:
 def from_features(
     features: Features, neighbors: Any, *, snap: float | None = None, binary: bool = False
 ) -> Sites:
-    features, grid = _gridded(features, neighbors)
-    shapes = None
-    if grid is None and features.shapes is not None:
-        shapes = geopandas.GeoSeries(features.shapes, index=features.frame.index, crs=features.crs)
-    if grid is None and shapes is None and is_rule(neighbors):
+    features = _gridded(features, neighbors)
+    if features.grid is None and features.shapes is None and is_rule(neighbors):
         raise InputError(
             f"{features.name} does not say where its sites are; its columns are "
             f"{listing(features.frame.columns, 12)}. Name the coordinates with xy= (--xy), join it "
             "to a layer with join= (--join), or give the links as a graph or a weights file."
         )
-    return assemble(
-        features.frame,
-        shapes,
-        grid,
-        features.crs,
-        features.notes,
-        features.sources,
-        neighbors=neighbors,
-        snap=snap,
-        binary=binary,
-    )
+    return assemble(features, neighbors, snap=snap, binary=binary)
 
 
 def assemble(
-    frame: pd.DataFrame,
-    shapes: Any,
-    grid: Grid | None,
-    crs: Any,
-    notes: Notes,
-    sources: tuple[Path, ...],
-    *,
-    neighbors: Any,
-    snap: float | None = None,
-    binary: bool = False,
+    features: Features, neighbors: Any, *, snap: float | None = None, binary: bool = False
 ) -> Sites:
-    ids = frame.index
-    if shapes is not None and are_polygons(shapes):
-        whole, mending = seam.mended(np.asarray(shapes), crs, "the sites")
-        shapes, notes = geopandas.GeoSeries(whole, index=ids, crs=crs), notes + mending
+    """Link the rows as they are placed, without looking for a grid among them."""
+    frame, grid, crs = features.frame, features.grid, features.crs
+    ids, notes, sources = frame.index, features.notes, features.sources
+    shapes: Any = features.shapes
+    if shapes is not None:
+        if are_polygons(shapes):
+            shapes, mending = seam.mended(shapes, crs, "the sites")
+            notes += mending
+        shapes = geopandas.GeoSeries(shapes, index=ids, crs=crs)
     if (column := block_column(neighbors)) is not None:
         graph = blocks.from_blocks(frame[resolve(column, frame.columns)])
         graph = _placed(graph, shapes, grid, crs, snap, named=True)
     elif not is_rule(neighbors):
-        places = None if shapes is None else seam.centres(np.asarray(shapes), crs)
-        places = seam.gathered_points(places, crs) if places is not None else None
+        places = None if shapes is None else _centres(shapes, crs)
         places = places if grid is None else grid.points()
         graph = exchange.coerce(neighbors, ids, binary=binary, places=places)
         named = isinstance(neighbors, Neighborhood) and neighbors._labelled
@@ -120,6 +102,11 @@ def assemble(
     return Sites(
         frame=frame, graph=graph, crs=crs, geometry=shapes, grid=grid, notes=notes, sources=sources
     )
+
+
+def _centres(shapes: Any, crs: Any) -> Floats:
+    """Side by side, if the date line parts them."""
+    return seam.gathered_points(seam.centres(np.asarray(shapes), crs), crs)
 
 
 def _suitability(graph: Graph, shapes: Any, crs: Any) -> Notes:
@@ -192,20 +179,20 @@ def _compared(graph: Graph, own: Graph) -> Graph:
     return graph._noting(note)
 
 
-def _gridded(features: Features, neighbors: Any) -> tuple[Features, Grid | None]:
-    """The grid that the rows form, if they do and the neighbourhood has use for one."""
+def _gridded(features: Features, neighbors: Any) -> Features:
+    """The rows on the grid that they form, if they do and the neighbourhood has use for one."""
     rule = Rule.parse(neighbors or "rook").name if is_rule(neighbors) else "given"
     if features.cells is not None:
         if rule == "given" and pd.DataFrame(features.cells).duplicated().any():
-            return features, None
-        return features, _checked_grid(features, features.cells, None)
+            return features
+        return _on_grid(features, features.cells, None)
     if features.shapes is None or are_polygons(features.shapes) or rule in _POINT_RULES:
-        return features, None
-    xy = seam.gathered_points(seam.centres(features.shapes, features.crs), features.crs)
+        return features
+    xy = _centres(features.shapes, features.crs)
     located = np.isfinite(xy).all(axis=1)
     found = regular.find_lattice(xy[located])
     if found is None or (rule not in ("rook", "queen") and found.repeated.any()):
-        return features, None
+        return features
     notes = [
         Note(
             "points-became-cells",
@@ -224,10 +211,10 @@ def _gridded(features: Features, neighbors: Any) -> tuple[Features, Grid | None]
     features = replace(features, frame=features.frame[located], notes=(*features.notes, *notes))
     west, north = found.west - found.width / 2, found.north + found.height / 2
     transform = Affine(found.width, 0, west, 0, -found.height, north)
-    return features, _checked_grid(features, found.cells, transform)
+    return _on_grid(features, found.cells, transform)
 
 
-def _checked_grid(features: Features, cells: Integers, transform: Affine | None) -> Grid:
+def _on_grid(features: Features, cells: Integers, transform: Affine | None) -> Features:
     grid = Grid.around(cells, transform)
     if grid.shape[0] * grid.shape[1] > MAX_GRID_CELLS:
         raise InputError(
@@ -241,4 +228,4 @@ def _checked_grid(features: Features, cells: Integers, transform: Affine | None)
             f"{listing(features.frame.index[repeated][order])}. Keep one row a cell. For "
             "repeated surveys or separate plots, pass the table and a graph to from_formula."
         )
-    return grid
+    return replace(features, shapes=None, grid=grid)

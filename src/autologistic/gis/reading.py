@@ -172,17 +172,7 @@ def read(
             factor=factor,
             categorical=categorical,
         )
-        sources = cells.sources + (outline.sources if outline else ())
-        sites = building.assemble(
-            cells.frame,
-            None,
-            cells.grid,
-            cells.crs,
-            cells.notes,
-            sources,
-            neighbors=neighbors,
-            binary=binary,
-        )
+        sites = building.assemble(cells, neighbors, binary=binary)
         factor = 1
     else:
         table = vectors.open_rows(source, hints, None if layer is None else str(layer))

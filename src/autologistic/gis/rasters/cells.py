@@ -1,16 +1,14 @@
 """A study area made of a raster's cells, read a strip at a time."""
 
 from collections.abc import Collection, Mapping
-from contextlib import ExitStack
-from dataclasses import astuple, dataclass, replace
-from pathlib import Path
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from autologistic.arrays import Floats, Integers, Mask
+from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError
 from autologistic.gis import coarsening, overlay
 from autologistic.gis.grid import Grid, moved
@@ -18,20 +16,12 @@ from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve
 from autologistic.gis.rasters.raster import Raster, Window
 from autologistic.gis.rasters.sources import open_bands
+from autologistic.gis.tables.features import Features
 from autologistic.neighborhood import limits, seam
-from autologistic.notes import Note, Notes
+from autologistic.notes import Note
 from autologistic.progress import Progress
 
 _WAY_OUT = "Cut it down with mask= (--mask), or use larger cells with coarsen= (--coarsen)."
-
-
-@dataclass(frozen=True)
-class Cells:
-    frame: pd.DataFrame
-    grid: Grid
-    crs: Any
-    notes: Notes
-    sources: tuple[Path, ...]
 
 
 def read_cells(
@@ -43,10 +33,9 @@ def read_cells(
     mask: overlay.Overlay | None,
     factor: int,
     categorical: Collection[str],
-) -> Cells:
+) -> Features:
     """The cells where any band has data. With a `name`, the source must be a single band."""
-    with ExitStack() as stack:
-        found = stack.enter_context(open_bands(source, hints, band, every=name is None))
+    with open_bands(source, hints, band, every=name is None) as found:
         bands = {name or raster.name: raster for raster in found}
         first = _common_grid(found)
         outline = None
@@ -62,7 +51,8 @@ def read_cells(
         classes = [resolve(column, bands) for column in categorical if _among(column, bands)]
         cells = _read(bands, window, outline, factor, classes)
         notes += [note for raster in found for note in raster.notes]
-        return replace(cells, notes=(*notes, *cells.notes))
+    sources = cells.sources + (mask.sources if mask else ())
+    return replace(cells, notes=(*notes, *cells.notes), sources=sources)
 
 
 def _among(column: str, bands: Mapping[str, Raster]) -> bool:
@@ -101,11 +91,11 @@ def _check_size(raster: Raster, window: Window, factor: int, *, masked: bool) ->
 
 def _read(
     bands: Mapping[str, Raster], window: Window, outline: Any, factor: int, classes: list[str]
-) -> Cells:
+) -> Features:
     first = next(iter(bands.values()))
     for raster in bands.values():
         raster.learn_range(np.array([astuple(window)]))
-    width = -(-window.shape[1] // factor)
+    height, width = (-(-size // factor) for size in window.shape)
     numbers, count, lost = [], 0, 0
     columns: dict[str, list[Floats]] = {name: [] for name in bands}
     codings: dict[str, set[float]] = {name: set() for name in bands}
@@ -134,7 +124,14 @@ def _read(
     for name in binary:
         frame[name] = coarsening.any_present(frame[name].to_numpy(), codings[name])
     notes = coarsening.notes(factor, lost, binary) if factor > 1 else ()
-    return _placed(frame, np.concatenate(numbers), first, window, factor, notes)
+    rows, cols = np.divmod(np.concatenate(numbers), width)
+    grid = Grid(
+        moved(first.transform, window.top, window.left, factor), (height, width), rows, cols
+    )
+    # Numbered in the whole raster, a cell keeps its id under any mask.
+    whole = (rows + window.top) * first.shape[1] + (cols + window.left) % first.shape[1]
+    frame.index = pd.Index(whole if factor == 1 else rows * width + cols, name="cell")
+    return Features(frame, first.label, notes, first.stored.sources, grid=grid, crs=first.crs)
 
 
 def _sites(blocks: Mapping[str, Floats], raster: Raster, strip: Window, outline: Any) -> Mask:
@@ -142,21 +139,3 @@ def _sites(blocks: Mapping[str, Floats], raster: Raster, strip: Window, outline:
     if outline is not None:
         sites &= overlay.burn(outline, moved(raster.transform, strip.top, strip.left), strip.shape)
     return sites
-
-
-def _placed(
-    frame: pd.DataFrame,
-    numbers: Integers,
-    raster: Raster,
-    window: Window,
-    factor: int,
-    notes: Notes,
-) -> Cells:
-    shape = (-(-window.shape[0] // factor), -(-window.shape[1] // factor))
-    rows, cols = np.divmod(numbers, shape[1])
-    # Numbered in the whole raster, a cell keeps its id under any mask.
-    whole = (rows + window.top) * raster.shape[1] + (cols + window.left) % raster.shape[1]
-    ids = whole if factor == 1 else numbers
-    grid = Grid(moved(raster.transform, window.top, window.left, factor), shape, rows, cols)
-    frame.index = pd.Index(ids, name="cell")
-    return Cells(frame, grid, raster.crs, notes, raster.stored.sources)

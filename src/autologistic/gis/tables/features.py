@@ -14,6 +14,7 @@ from pyproj import CRS
 from autologistic.arrays import Array, Integers
 from autologistic.errors import InputError, listing
 from autologistic.gis import coordinates, geometry
+from autologistic.gis.grid import Grid
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve
 from autologistic.gis.tables import axes, values
@@ -25,7 +26,7 @@ from autologistic.notes import Note, Notes
 
 @dataclass(frozen=True)
 class Features:
-    """Rows with valid `shapes`, or with the `cells` of a bare lattice, or with neither."""
+    """Rows with valid `shapes`, with the `cells` of a bare lattice, on a `grid`, or unplaced."""
 
     frame: pd.DataFrame
     name: str
@@ -33,6 +34,7 @@ class Features:
     sources: tuple[Path, ...]
     shapes: Array | None = None
     cells: Integers | None = None
+    grid: Grid | None = None
     crs: Any = None
 
 
