@@ -24,6 +24,7 @@ from autologistic.gis.presence import occurrences
 from autologistic.gis.presence.choices import Choices, as_list
 from autologistic.gis.presence.visits import with_visits
 from autologistic.gis.rasters import alignment
+from autologistic.gis.rasters.sources import open_bands
 from autologistic.gis.sites import Sites
 from autologistic.gis.tables import features, joins, vectors
 from autologistic.notes import serious
@@ -176,15 +177,12 @@ class StudyArea(Sites):
         [0, 1, 2]
         """
         hints = Hints(crs, nodata=nodata)
-        found = alignment.sample(
-            self,
-            source,
-            hints,
-            band=band,
-            categorical=categorical,
-            interpolate=interpolate,
-            fill=fill,
-        )
+        if categorical and interpolate:
+            raise InputError("Classes cannot be interpolated.")
+        with open_bands(source, hints, band) as (raster,):
+            found = alignment.align(
+                self, raster, categorical=categorical, interpolate=interpolate, fill=fill
+            )
         warn(found.notes)
         return found.values
 

@@ -30,7 +30,7 @@ from autologistic.gis.presence.choices import Choices, as_list
 from autologistic.gis.presence.visits import with_visits
 from autologistic.gis.rasters import alignment
 from autologistic.gis.rasters.cells import read_cells
-from autologistic.gis.rasters.sources import is_raster
+from autologistic.gis.rasters.sources import is_raster, open_bands
 from autologistic.gis.sites import Area, as_classes
 from autologistic.gis.states import parse_presence
 from autologistic.gis.tables import features, joins, vectors
@@ -277,7 +277,8 @@ def _inside(area: Area, mask: overlay.Overlay) -> Area:
 
 
 def _where_set(area: Area, mask: Any, hints: Hints) -> Area:
-    found = alignment.sample(area, mask, hints, categorical=True)
+    with open_bands(mask, hints) as (raster,):
+        found = alignment.align(area, raster, categorical=True)
     keep = (found.coverage >= 0.5) & (np.nan_to_num(found.values) != 0)
     return _kept(area, keep)._noting(sources=found.sources)
 

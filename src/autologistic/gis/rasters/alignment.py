@@ -11,10 +11,8 @@ from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing
 from autologistic.gis import coordinates
 from autologistic.gis.geometry import are_polygons
-from autologistic.gis.hints import Hints
 from autologistic.gis.rasters import resampling
 from autologistic.gis.rasters.raster import Raster
-from autologistic.gis.rasters.sources import open_bands
 from autologistic.gis.rasters.zonal import over_polygons
 from autologistic.gis.sites import Sites
 from autologistic.notes import Note, Notes
@@ -32,22 +30,6 @@ class SiteValues:
     coverage: Floats
     notes: Notes
     sources: tuple[Path, ...]
-
-
-def sample(
-    area: Sites,
-    source: Any,
-    hints: Hints,
-    *,
-    band: Any = None,
-    categorical: bool = False,
-    interpolate: bool = False,
-    fill: bool = False,
-) -> SiteValues:
-    if categorical and interpolate:
-        raise InputError("Classes cannot be interpolated.")
-    with open_bands(source, hints, band) as (raster,):
-        return align(area, raster, categorical=categorical, interpolate=interpolate, fill=fill)
 
 
 def align(
