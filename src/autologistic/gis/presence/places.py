@@ -176,13 +176,8 @@ def _points(table: Table, xy: axes.Pair, hints: Hints) -> Features:
     bad = np.logical_or.reduce([_unreadable(each) for _, each in raw.items()])
     notes = _bad_rows(table, raw, bad)
     decimal = hints.decimal or values.proven_mark(table.frame[~bad])
-    frame, cleaned = values.clean(
-        raw.mask(np.c_[bad, bad]),
-        table.name,
-        replace(hints, decimal=decimal),
-        usual_mark=table.usual_mark,
-        typed=table.typed,
-    )
+    readable = replace(table, frame=raw.mask(np.c_[bad, bad]))
+    frame, cleaned = values.clean(readable, replace(hints, decimal=decimal))
     found = Features(frame, table.name, notes + cleaned, table.sources)
     return features.at_coordinates(found, xy, hints)
 

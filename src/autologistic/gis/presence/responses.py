@@ -122,7 +122,8 @@ def _states(column: pd.Series) -> Floats:
 def _said(table: Table, column: Any, hints: Hints) -> tuple[Floats, Notes]:
     if plain(column) == vocabulary.STATUS:
         return _statuses(table, column)
-    frame, notes = values.clean(pd.DataFrame(table.frame[[column]]), table.name, hints, typed=False)
+    alone = Table(pd.DataFrame(table.frame[[column]]), table.name, typed=False)
+    frame, notes = values.clean(alone, hints)
     try:
         return _states(frame[column]), notes
     except InputError as error:

@@ -56,9 +56,7 @@ def prepare(
         shapes, declared = geometry.from_wkt(frame[column], table.name)
         frame = frame.drop(columns=column)
     frame = pd.DataFrame(frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]])
-    frame, cleaned = values.clean(
-        frame, table.name, hints, keep=keys, usual_mark=table.usual_mark, typed=table.typed
-    )
+    frame, cleaned = values.clean(replace(table, frame=frame), hints, keep=keys)
     found = Features(frame, table.name, table.notes + notes + cleaned, table.sources)
     if shapes is not None and xy is None:
         return _with_shapes(found, shapes, declared, hints)

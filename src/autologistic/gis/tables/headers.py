@@ -1,12 +1,14 @@
 """Finding the column names and the data among a file's titles, units, remarks and empty rows."""
 
 import re
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from autologistic.errors import InputError, listing
 from autologistic.gis import limits
+from autologistic.gis.tables.table import Table
 from autologistic.notes import Note, Notes
 from autologistic.numerals import MISSING
 
@@ -41,12 +43,13 @@ def _is_names(row: list[Any]) -> bool:
     return all(is_blank(c) or (isinstance(c, str) and re.search(r"[^\W\d]", c)) for c in row)
 
 
-def to_frame(rows: NumberedRows, name: str) -> tuple[pd.DataFrame, Notes]:
-    """The data, with the numbers of their lines as the index."""
+def to_table(rows: NumberedRows, path: Path, assumed: Notes) -> Table:
+    """The data, with the numbers of their lines. `assumed` are the notes on reading the rows."""
+    name, notes = path.name, list(assumed)
     rows = [(line, row) for line, row in rows if not all(map(is_blank, row))]
     if len(rows) < 2:
         raise InputError(f"{name} needs a row of column names and rows of data below it.")
-    at, notes = _header_at(rows), []
+    at = _header_at(rows)
     (line, header), body = rows[at], rows[at + 1 :]
     if all(re.fullmatch(r"[-+\d.,eE ]*", str(cell or "")) for cell in header):
         raise InputError(f"Line {line} of {name} holds numbers where the column names belong.")
@@ -76,8 +79,9 @@ def to_frame(rows: NumberedRows, name: str) -> tuple[pd.DataFrame, Notes]:
     width = max(len(row) for _, row in body)
     limits.check_cells(len(body) * max(width, len(header)), name)
     padded = [row if len(row) == width else row + [None] * (width - len(row)) for _, row in body]
-    frame = pd.DataFrame(padded, index=[number for number, _ in body], dtype=object)
-    return _named(frame, header, name), tuple(notes)
+    cells = pd.DataFrame(padded, index=[number for number, _ in body], dtype=object)
+    frame = _named(cells, header, name)
+    return Table(frame.reset_index(drop=True), name, tuple(notes), (path,), lines=frame.index)
 
 
 def _is_number(cell: Any) -> bool:

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -30,26 +31,14 @@ def read_table(path: Path, sheet: str | None, hints: Hints) -> Table:
     limits.check_bytes(path.stat().st_size, limits.MAX_TABLE_BYTES, path.name)
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         rows, chosen = workbooks.sheet_rows(path, sheet)
-        frame, notes = headers.to_frame(rows, path.name)
-        return Table(
-            frame.reset_index(drop=True), path.name, chosen + notes, (path,), lines=frame.index
-        )
+        return headers.to_table(rows, path, chosen)
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path.name} is a workbook or an archive, not text. Correct its ending.")
     text, encoding_notes = decode(data, path.name, hints.encoding)
     rows, delimiter = _text_rows(text.rstrip("\x1a"), path.name)
-    frame, notes = headers.to_frame(rows, path.name)
-    mark = None if delimiter == ";" else "."
-    return Table(
-        frame.reset_index(drop=True),
-        path.name,
-        encoding_notes + notes,
-        (path,),
-        typed=False,
-        usual_mark=mark,
-        lines=frame.index,
-    )
+    table = headers.to_table(rows, path, encoding_notes)
+    return replace(table, typed=False, usual_mark=None if delimiter == ";" else ".")
 
 
 def _split(text: str, delimiter: str, *, strict: bool = False) -> Any:

@@ -11,6 +11,7 @@ import pandas as pd
 from autologistic.errors import InputError, listing
 from autologistic.gis import sentinels
 from autologistic.gis.hints import Hints
+from autologistic.gis.tables.table import Table
 from autologistic.notes import Note, Notes, caution
 from autologistic.numerals import TextColumn
 
@@ -18,21 +19,13 @@ from autologistic.numerals import TextColumn
 _MISSING_WORDS = ("", "NA", "N/A", "n/a", "NaN", "NULL", "null", "<NA>", "<Null>", "#N/A", "\\N")
 
 
-def clean(
-    frame: pd.DataFrame,
-    name: str,
-    hints: Hints,
-    *,
-    keep: Collection[Any] = (),
-    usual_mark: str | None = ".",
-    typed: bool = True,
-) -> tuple[pd.DataFrame, Notes]:
+def clean(table: Table, hints: Hints, *, keep: Collection[Any] = ()) -> tuple[pd.DataFrame, Notes]:
     """The table with numbers as numbers and gaps as NaN, and notes on what was done.
 
-    Columns in `keep` are ids, and stay as they are. `typed` says that the source could have
+    Columns in `keep` are ids, and stay as they are. A `typed` table's source could have
     stored numbers as such, so that finding them as text is worth a note.
     """
-    frame = frame.copy()
+    frame, name = table.frame.copy(), table.name
     columns = [c for c in frame.columns if c not in keep]
     texts = {c: TextColumn.of(frame[c]) for c in columns if _holds_text(frame[c])}
     proven = _proven(texts.values())
@@ -40,14 +33,14 @@ def clean(
     for column, text in texts.items():
         where = f"column '{column}' of {name}"
         if text.marks:
-            mark, assumed = _decimal_mark(text, hints.decimal, proven, usual_mark, where)
+            mark, assumed = _decimal_mark(text, hints.decimal, proven, table.usual_mark, where)
             frame[column] = text.numbers(mark)
             converted += [column] if len(text.words) else []
             notes += assumed
         else:
             frame[column] = _to_words(text, frame[column])
             notes += _nearly_numbers(text, where)
-    if converted and typed:
+    if converted and table.typed:
         notes.append(
             Note(
                 "numbers-from-text",
