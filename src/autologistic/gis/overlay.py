@@ -142,7 +142,7 @@ def shares_in(sites: Array, polygons: Array) -> Floats:
 def sites_of(area: Sites, points: Array) -> tuple[Integers, Integers]:
     """Which points fall in a site, and in which. One on a border counts for both polygons."""
     if area.grid is None:
-        if not are_polygons(area.geometry):
+        if area._kind != "polygons":
             raise InputError("Records cannot fall inside sites that are points. Match them by id.")
         found = shapely.STRtree(points).query(np.asarray(area.geometry), "intersects")
         return found[1], found[0]

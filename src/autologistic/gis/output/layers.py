@@ -13,7 +13,6 @@ import shapely
 from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing, unknown, warn
 from autologistic.gis import coordinates
-from autologistic.gis.geometry import are_polygons
 from autologistic.gis.output import qml
 from autologistic.gis.output.atomic import atomic_path, check_target, plainly_named, write_text
 from autologistic.gis.output.geopackage import layer_name, write_geopackage
@@ -130,7 +129,7 @@ def _with_ids(area: Sites, table: pd.DataFrame, located: bool = False) -> pd.Dat
     ids = area.frame.index
     leading = ids.to_frame(index=False)
     leading.columns = [str("id" if name is None else name) for name in ids.names]
-    if located and (area.grid is not None or _has_points(area)):
+    if located and area._kind in ("grid cells", "points"):
         leading = pd.concat([leading, pd.DataFrame(area.centroids(), columns=["x", "y"])], axis=1)
     taken, names = {name.lower() for name in table.columns} | {"geometry"}, []
     for name in leading.columns:
@@ -139,10 +138,6 @@ def _with_ids(area: Sites, table: pd.DataFrame, located: bool = False) -> pd.Dat
         taken.add(name.lower())
         names.append(name)
     return pd.concat([leading.set_axis(names, axis=1), table], axis=1)
-
-
-def _has_points(area: Sites) -> bool:
-    return area.geometry is not None and not are_polygons(area.geometry)
 
 
 def _write_raster(
@@ -166,7 +161,7 @@ def _write_vector(
 ) -> None:
     presences = {name: "Int16" for name, scale in scales.items() if scale.classes}
     features = _features(area, table.astype(presences), path)
-    points = _has_points(area)
+    points = area._kind == "points"
     styles = {
         name: qml.vector_style(name, scale, _numbers(table, name), points=points)
         for name, scale in scales.items()

@@ -80,9 +80,7 @@ def _has_any(frame: pd.DataFrame, names: list[Any]) -> bool:
 
 def _has_extent(area: Sites) -> bool:
     """Whether a point can fall inside a site."""
-    return area.grid is not None or (
-        area.geometry is not None and geometry.are_polygons(area.geometry)
-    )
+    return area._kind in ("grid cells", "polygons")
 
 
 def _is_row_id(keys: list[Any]) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from autologistic.arrays import Array, Floats, Mask
-from autologistic.gis import geometry, overlay
+from autologistic.gis import overlay
 from autologistic.gis.presence.records import hole_column
 from autologistic.gis.sites import Sites
 from autologistic.gis.states import parse_presence
@@ -61,7 +61,7 @@ def _without_holes(present: Array, holes: Array) -> Array:
 
 
 def _covered(area: Sites, polygons: Array, min_cover: float | None) -> tuple[Mask, str]:
-    if area.geometry is not None and geometry.are_polygons(area.geometry):
+    if area._kind == "polygons":
         sites, share = np.asarray(area.geometry), _GRAZING if min_cover is None else min_cover
     elif area.grid is not None and min_cover is not None:
         sites, share = area.grid.boxes(), min_cover

@@ -10,7 +10,6 @@ import pandas as pd
 from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing
 from autologistic.gis import coordinates
-from autologistic.gis.geometry import are_polygons
 from autologistic.gis.rasters import resampling
 from autologistic.gis.rasters.raster import Raster
 from autologistic.gis.rasters.zonal import over_polygons
@@ -46,7 +45,7 @@ def align(
     notes = coordinates.comparable(raster.crs, area.crs, raster.label)
     if area.grid is not None and not interpolate:
         values, coverage = resampling.on_grid(raster, area.grid, area.crs, categorical)
-    elif area.geometry is not None and are_polygons(area.geometry) and not interpolate:
+    elif area._kind == "polygons" and not interpolate:
         values, coverage = over_polygons(raster, np.asarray(area.geometry), area.crs, categorical)
     else:
         values = _at_points(raster, resampling.positions(raster, centres, area.crs), interpolate)
