@@ -180,13 +180,11 @@ def _from_raster(area: Area, name: str, source: Any, hints: Hints, choices: Choi
         raise InputError(
             f"'{name}' comes from a raster, which has no rows. Leave where and xy out."
         )
-    unlisted, min_cover = choices.unlisted, choices.min_cover
+    share = (choices.min_cover or 0) + 1e-9
     with open_bands(source, hints, choices.column) as (raster,):
         sample = alignment.align(area, _PresenceRaster(raster.stored, hints))
-    values = np.where(np.isnan(sample.values), -1.0, sample.values > (min_cover or 0) + 1e-9)
-    if unlisted is None and (values != 0).all():
-        # Rasterised ranges often hold only ones, and no data elsewhere.
-        values, filled = _fill(values, None, raster.label)
-    else:
-        values, filled = _fill(values, unlisted or "unsurveyed", raster.label)
+    values = np.where(np.isnan(sample.values), -1.0, sample.values > share)
+    # Rasterised ranges often hold only ones, and no data elsewhere.
+    usual = "unsurveyed" if (values == 0).any() else None
+    values, filled = _fill(values, choices.unlisted or usual, raster.label)
     return area._with_column(name, values)._noting(*sample.notes, *filled, sources=sample.sources)

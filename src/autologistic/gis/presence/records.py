@@ -98,7 +98,7 @@ def as_records(area: Sites, table: Table, name: str, hints: Hints, choices: Choi
     if species is None and choices.species is None:
         notes += unnoticed_species(table.frame.drop(columns=placing.columns), table.name)
     if choices.on is None and placing.keys:
-        said = [c for c in (response.column, response.counts) if c is not None]
+        said = response.columns
         dates = vocabulary.columns_named(table.frame, vocabulary.DATES + vocabulary.DAY_PARTS)
         notes += places.check_guessed_key(
             area, whole, placing.keys[0], [*used, *said, *dates], has_response=bool(said)

@@ -38,6 +38,10 @@ class Response:
     counts: Any = None
     notes: Notes = ()
 
+    @property
+    def columns(self) -> list[Any]:
+        return [column for column in (self.column, self.counts) if column is not None]
+
     def states(self, table: Table, hints: Hints) -> tuple[Floats, Notes]:
         """1, 0 or NaN for each row."""
         states, notes = np.ones(len(table.frame)), self.notes
@@ -63,12 +67,9 @@ def find_response(table: Table, name: str, given: Any, used: Collection[Any]) ->
     if (codes := iucn.code_column(table.frame)) is not None:
         frame = frame.drop(columns=codes, errors="ignore")
     response = _recognised(frame, name, table.name)
-    others = frame.drop(columns=[c for c in (response.column, response.counts) if c is not None])
+    others, known = frame.drop(columns=response.columns), bool(response.columns)
     published = codes is not None or bool(columns_named(frame, vocabulary.PUBLISHED))
-    known = response.column is not None or response.counts is not None
-    explicit = known and any(
-        suspects.has_absence(frame[c]) for c in (response.column, response.counts) if c is not None
-    )
+    explicit = any(suspects.has_absence(frame[column]) for column in response.columns)
     notes = _passed_over(others, table.name, explicit, published=published, known=known)
     return replace(response, notes=response.notes + notes)
 
