@@ -14,6 +14,7 @@ import shapely
 from autologistic.arrays import Array
 from autologistic.errors import InputError, listing
 from autologistic.gis import limits
+from autologistic.neighborhood import seam
 from autologistic.notes import Note, Notes
 
 _WKT = re.compile(
@@ -28,14 +29,15 @@ def repair(shapes: Any, ids: pd.Index, name: str) -> tuple[Array, Notes]:
     shapes, notes = shapely.force_2d(np.array(shapes, dtype=object)), []
     shapes[shapely.is_missing(shapes) | shapely.is_empty(shapes)] = shapely.Point()
     dimensions = shapely.get_dimensions(shapes)
-    if (dimensions == 1).any() and not (dimensions == 2).any():
+    kind = "polygon" if (dimensions == 2).any() else "point"
+    if kind == "point" and (dimensions == 1).any():
         raise InputError(f"{name} holds lines. Give polygons or points.")
-    if (dimensions == 2).any():
+    if kind == "polygon":
         broken = ~shapely.is_valid(shapes) & (dimensions == 2)
         shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
         for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (3, 6))):
             broken[row] |= dimensions[row] == 2
-            shapes[row] = _polygon_parts(shapes[row])
+            shapes[row] = seam.merged(shapes[row])
         if broken.any():
             notes.append(
                 Note(
@@ -48,7 +50,6 @@ def repair(shapes: Any, ids: pd.Index, name: str) -> tuple[Array, Notes]:
     if empty.all():
         raise InputError(f"No row of {name} has a polygon or a point.")
     if empty.any():
-        kind = "polygon" if (dimensions == 2).any() else "point"
         notes.append(
             Note(
                 "no-geometry",
@@ -71,12 +72,6 @@ def require_on_earth(shapes: Array, ids: pd.Index, name: str) -> None:
 
 def are_polygons(shapes: Any) -> bool:
     return bool((shapely.get_dimensions(np.asarray(shapes)) == 2).any())
-
-
-def _polygon_parts(shape: Any) -> Any:
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
-    return shapely.union_all(parts) if len(parts) else shapely.Polygon()
 
 
 def wkt_column(frame: pd.DataFrame) -> Any:

@@ -33,21 +33,11 @@ def resolve(name: Any, choices: Iterable[Any], what: str = "column") -> Any:
     if name in known:
         return name
     folded = str(name).strip().casefold()
-    cut = folded.encode()[:_SHAPEFILE_NAME].decode(errors="ignore")
-    for spelling in (folded, cut):
-        near = [choice for choice in known if str(choice).casefold() == spelling]
-        if near and spelling != folded:
-            # Names that are alike once cut get a number in place of their last letters.
-            numbered = re.compile(rf"{re.escape(cut[:8])}(_\d|\d\d)")
-            if any(re.fullmatch(rf"{re.escape(cut[:8])}_1", str(c).casefold()) for c in known):
-                near += [
-                    c for c in known if numbered.fullmatch(str(c).casefold()) and c not in near
-                ]
-        if len(near) == 1:
-            return near[0]
-        if near:
-            raise InputError(f"The {what} '{name}' could be {listing(near)}. Use the exact name.")
-    near = [choice for choice in known if _unpadded(choice) == _unpadded(folded)]
+    near = (
+        [choice for choice in known if str(choice).casefold() == folded]
+        or _cut_short(folded, known)
+        or [choice for choice in known if _unpadded(choice) == _unpadded(folded)]
+    )
     if len(near) == 1:
         return near[0]
     if near:
@@ -58,6 +48,17 @@ def resolve(name: Any, choices: Iterable[Any], what: str = "column") -> Any:
         # Another number is another variable, so the nearest name would be a harmful hint.
         raise InputError(f"There is no {what} '{name}'. Choose from {listing(known, 20)}.")
     raise unknown(what, name, known)
+
+
+def _cut_short(folded: str, known: list[Any]) -> list[Any]:
+    """The choices that a shapefile may have made of this name."""
+    cut = folded.encode()[:_SHAPEFILE_NAME].decode(errors="ignore")
+    near = [choice for choice in known if str(choice).casefold() == cut]
+    # Names that are alike once cut get a number in place of their last letters.
+    if near and f"{cut[:8]}_1" in (str(choice).casefold() for choice in known):
+        numbered = re.compile(rf"{re.escape(cut[:8])}(_\d|\d\d)")
+        near += [c for c in known if numbered.fullmatch(str(c).casefold()) and c not in near]
+    return near
 
 
 def _unpadded(name: Any) -> str:

@@ -108,19 +108,11 @@ def burn(polygons: Array, transform: Affine, shape: tuple[int, int]) -> Mask:
 def centres_in(area: Sites, polygons: Array) -> Mask:
     if area.grid is not None:
         return burn(polygons, area.grid.transform, area.grid.shape)[area.grid.rows, area.grid.cols]
-    return _middles_in(area, polygons)
-
-
-def _middles_in(area: Sites, polygons: Array) -> Mask:
     # A site that the date line splits has its middle where the whole has it.
     middles = shapely.point_on_surface(seam.gathered(np.asarray(area.geometry), area.crs))
-    return points_in(coordinates.move_shapes(middles, area.crs, area.crs, middle(area)), polygons)
-
-
-def points_in(shapes: Array, polygons: Array) -> Mask:
-    """Whether the middle of each shape lies in any of the polygons."""
-    inside = shapely.STRtree(shapely.point_on_surface(shapes)).query(polygons, "intersects")[1]
-    return np.isin(np.arange(len(shapes)), inside)
+    middles = coordinates.move_shapes(middles, area.crs, area.crs, middle(area))
+    inside = shapely.STRtree(middles).query(polygons, "intersects")[1]
+    return np.isin(np.arange(area.n_sites), inside)
 
 
 def shares_in(sites: Array, polygons: Array) -> Floats:

@@ -188,9 +188,7 @@ def read(
     if join is not None:
         area = joins.join(area, join, on, hints)
     classes = [column for column in categorical if column in layers]
-    area = area.coarsen(
-        factor, categorical=[c for c in categorical if c not in layers] if factor > 1 else ()
-    )
+    area = area.coarsen(factor, categorical=[c for c in categorical if c not in layers])
     area = with_layers(area, layers, hints, nodata, categorical=classes)
     for column in map(area.column, categorical):
         area = area._with_column(column, as_classes(area.frame[column]))
@@ -264,11 +262,7 @@ def _refuse_for_raster(**options: Any) -> None:
 
 def _id_from_weights(neighbors: Any, columns: Any) -> str | None:
     named = weights_files.id_column(neighbors) if building.is_weights_file(neighbors) else None
-    return (
-        next((column for column in columns if str(column).lower() == str(named).lower()), None)
-        if named
-        else None
-    )
+    return next((c for c in columns if named and str(c).lower() == named.lower()), None)
 
 
 def _inside(area: Area, mask: overlay.Overlay) -> Area:

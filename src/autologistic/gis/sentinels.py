@@ -26,16 +26,10 @@ def equal(values: Array, candidates: Any) -> Mask:
     wanted = np.append(wanted, rounded[np.isfinite(rounded)])
     if len(wanted) > 2:
         # Each candidate costs a pass over the values, and most are out of their range.
-        low, high = _range(values)
+        low = np.fmin.reduce(values, axis=None, initial=np.inf)
+        high = np.fmax.reduce(values, axis=None, initial=-np.inf)
         wanted = wanted[(wanted >= low) & (wanted <= high)]
     return np.isin(values, wanted)
-
-
-def _range(values: Array) -> tuple[float, float]:
-    return (
-        np.fmin.reduce(values, axis=None, initial=np.inf),
-        np.fmax.reduce(values, axis=None, initial=-np.inf),
-    )
 
 
 def ordinary(values: Floats) -> Floats:

@@ -106,11 +106,13 @@ def georeference(
                 "Give the whole file or Dataset, with its grid_mapping variable."
             )
     elif _is_longitude(across) and _metres(across) is None:
-        crs = _for_longitudes(crs, x, y)
-        if crs is None and np.abs(x).max() <= 365 and np.abs(y).max() <= 95:
+        in_degrees = np.abs(x).max() <= 365 and np.abs(y).max() <= 95
+        if in_degrees and crs is not None and crs.is_projected:
+            # A projection that came along with axes in degrees does not describe them.
+            crs = crs.geodetic_crs
+        if in_degrees and crs is None:
             crs = LONLAT
-            text = f"The longitudes and latitudes of {label} were taken as WGS 84."
-            notes.append(Note("wgs84-assumed", text))
+            notes.append(wgs84_note(label))
     factors = [_to_map_units(axis, crs or given, label) for axis in (across, up)]
     if factors != [1, 1]:
         text = f"The axes of {label} were converted from {_units(across)} to the units of its CRS."
@@ -122,6 +124,10 @@ def georeference(
     # A single row or column does not say how wide it is; its cells are taken to be square.
     width, height = width or abs(height), height or -abs(width)
     return Affine(width, 0, x[0] - width / 2, 0, height, y[0] - height / 2), crs, tuple(notes)
+
+
+def wgs84_note(label: str) -> Note:
+    return Note("wgs84-assumed", f"The longitudes and latitudes of {label} were taken as WGS 84.")
 
 
 def _matches(pattern: str, text: Any) -> bool:
@@ -190,12 +196,6 @@ def _is_even(centres: Floats) -> bool:
     step = _step(centres)
     errors = np.abs(centres - centres[0] - step * np.arange(len(centres)))
     return len(centres) == 1 or bool(errors.max() < _UNEVEN * abs(step))
-
-
-def _for_longitudes(crs: CRS | None, x: Floats, y: Floats) -> CRS | None:
-    """A projection that came along with axes in degrees does not describe them."""
-    in_degrees = np.abs(x).max() <= 365 and np.abs(y).max() <= 95
-    return crs.geodetic_crs if crs is not None and crs.is_projected and in_degrees else crs
 
 
 def _to_map_units(axis: Any, crs: CRS | None, label: str) -> float:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import isqrt
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ class Stored:
     # The least and the greatest stored value that is data.
     valid: tuple[float, float] | None = None
     notes: Notes = ()
-    sources: tuple[Path, ...] = field(default=())
+    sources: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from autologistic.errors import InputError
 from autologistic.gis.coordinates import LONLAT
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose, split_source
-from autologistic.gis.rasters import ascii_grids, labelled, r_grids
+from autologistic.gis.rasters import ascii_grids, cf, labelled, r_grids
 from autologistic.gis.rasters.bands import chosen_bands
 from autologistic.gis.rasters.raster import Raster, Stored
 from autologistic.notes import Note
@@ -157,9 +157,7 @@ def _stored(dataset: Any, number: int, name: str, label: str, path: Path) -> Sto
         )
     elif not crs and any(re.match("degrees?_?e", text, re.I) for text in dataset.tags().values()):
         crs = LONLAT
-        notes.append(
-            Note("wgs84-assumed", f"The longitudes and latitudes of {label} were taken as WGS 84.")
-        )
+        notes.append(cf.wgs84_note(label))
     kind = np.dtype(dataset.dtypes[number - 1])
     declared = dataset.nodatavals[number - 1]
     return Stored(
