@@ -92,6 +92,5 @@ def require_format(what: str, found: object, known: int) -> None:
 
 @contextmanager
 def warnings_left_to_summary() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AutologisticWarning)
+    with warnings.catch_warnings(action="ignore", category=AutologisticWarning):
         yield

@@ -40,8 +40,7 @@ def _write(stream: TextIO, text: str) -> None:
 @contextmanager
 def handled() -> Iterator[None]:
     """Show warnings as sentences; end on bad input or Ctrl-C with one message."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", al.AutologisticWarning)
+    with warnings.catch_warnings(action="default", category=al.AutologisticWarning):
         told: set[str] = set()
 
         def show_once(message: object, *_: object, **__: object) -> None:

@@ -73,8 +73,7 @@ def alias_columns(
 def parse_tree(aliased: str, text: str) -> ast.expr:
     """Parse without running anything. `text` is what the user wrote, for the message."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(aliased, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(

@@ -262,8 +262,7 @@ def _from_attributes(attributes: Mapping[str, Any], metres: float, label: str) -
         origin = {k: float(parameters.get(k, 0)) for k in ("false_easting", "false_northing")}
         if metres != 1 and max(map(abs, origin.values())) * metres < 1e8:
             parameters |= {key: value * metres for key, value in origin.items()}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             return CRS.from_cf(parameters)
     except (CRSError, KeyError, TypeError, ValueError) as error:
         raise InputError(

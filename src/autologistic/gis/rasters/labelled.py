@@ -37,9 +37,8 @@ def of_file(
     import xarray
 
     try:
-        with warnings.catch_warnings():
-            # It remarks on variables that have two values for "missing", and masks both.
-            warnings.simplefilter("ignore", xarray.SerializationWarning)
+        # It remarks on variables that have two values for "missing", and masks both.
+        with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
             groups = xarray.open_groups(
                 path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
             )

@@ -82,8 +82,7 @@ def open_bands(
 
 
 def _open(name: Any, stack: ExitStack) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return stack.enter_context(rasterio.open(name))
 
 
