@@ -35,7 +35,7 @@ def repair(shapes: Any, ids: pd.Index, name: str) -> tuple[Array, Notes]:
     if kind == "polygon":
         broken = ~shapely.is_valid(shapes) & (dimensions == 2)
         shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-        for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (3, 6))):
+        for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), seam.POLYGONS)):
             broken[row] |= dimensions[row] == 2
             shapes[row] = seam.merged(shapes[row])
         if broken.any():

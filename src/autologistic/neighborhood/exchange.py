@@ -76,9 +76,7 @@ def _weights(graph: Any) -> sparse.coo_array:
 
 def match(graph: Graph, ids: pd.Index, places: Floats | None = None) -> Graph:
     """The graph with just these sites, in this order. `places` are their x and y, if known."""
-    if graph.ids.equals(ids):
-        return replace(graph, ids=ids, _labelled=True)
-    if not graph._labelled:
+    if graph.ids.equals(ids) or not graph._labelled:
         return _by_position(graph, ids)
     rows = locate(ids, graph.ids)
     if (rows < 0).any() and graph.ids.equals(pd.RangeIndex(len(ids))):

@@ -19,7 +19,7 @@ from autologistic.notes import Notes, caution
 
 # Shares of a turn: rounding, and the widest layer that is moved to make it one piece.
 _ROUNDING, _WIDEST_GATHERED = 1e-9, 0.75
-_POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def mended(shapes: Array, crs: CRS | None, name: str) -> tuple[Array, Notes]:
         return shapes, ()
     centre = world.home(np.nanmin(west), np.nanmax(east))
     wide = np.flatnonzero(
-        (east - west > world.turn / 2) & np.isin(shapely.get_type_id(shapes), _POLYGONS)
+        (east - west > world.turn / 2) & np.isin(shapely.get_type_id(shapes), POLYGONS)
     )
     shapes, crossing, doubtful = shapes.copy(), 0, 0
 

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from autologistic.arrays import Integers
+from autologistic.arrays import Floats, Integers
 from autologistic.errors import InputError
 from autologistic.neighborhood import seam
 from autologistic.neighborhood.graph import Graph, Steps
-from autologistic.neighborhood.grids import lattice
-from autologistic.neighborhood.grids.regular import Lattice
+from autologistic.neighborhood.grids import lattice, regular
 from autologistic.neighborhood.limits import check_sites
 from autologistic.neighborhood.rules import Rule
 
@@ -49,8 +48,11 @@ def from_cells(cells: Integers, rule: Rule, columns_round: int = 0) -> Graph:
     return with_steps(bare, {"": steps}, rule.description)
 
 
-def from_lattice(found: Lattice, rule: Rule, crs: CRS | None) -> Graph:
-    """Link the cells that points or rectangles were found to be."""
+def from_centres(xy: Floats, rule: Rule, crs: CRS | None) -> Graph | None:
+    """Link the cells that have these centres; None unless each has one of a regular grid."""
+    found = regular.find_lattice(xy) if np.isfinite(xy).all() else None
+    if found is None or found.repeated.any():
+        return None
     return from_cells(found.cells, rule, seam.columns_round(crs, found.width))
 
 

@@ -14,7 +14,7 @@ from autologistic.errors import InputError, listing
 from autologistic.neighborhood import globe, links, seam, sites
 from autologistic.neighborhood.graph import Graph
 from autologistic.neighborhood.grids import regular
-from autologistic.neighborhood.grids.cells import from_lattice
+from autologistic.neighborhood.grids.cells import from_centres
 from autologistic.neighborhood.ids import as_ids
 from autologistic.neighborhood.limits import MAX_POINT_LINKS, check_links, check_sites
 from autologistic.neighborhood.points import triangulation
@@ -134,13 +134,12 @@ def link_islands(graph: Graph) -> Graph:
 
 
 def _on_lattice(xy: Floats, ids: pd.Index, rule: Rule, crs: Any) -> Graph:
-    found = regular.find_lattice(xy) if np.isfinite(xy).all() else None
-    if found is None or found.repeated.any() or rule.name == "border":
+    if rule.name == "border" or (grid := from_centres(xy, rule, crs)) is None:
         raise InputError(
             f"'{rule.name}' neighbours need polygons or one point in each cell of a regular "
             "grid. For scattered points choose 'delaunay', 'gabriel', 'knn:K' or 'distance:D'."
         )
-    return replace(from_lattice(found, rule, crs), ids=ids, _labelled=True)
+    return replace(grid, ids=ids, _labelled=True)
 
 
 def _coincident(ids: pd.Index, place_of: Integers) -> Notes:

@@ -12,8 +12,7 @@ from autologistic.arrays import Array, Floats, Integers, Mask
 from autologistic.errors import InputError, listing
 from autologistic.neighborhood import globe, links, seam, sites
 from autologistic.neighborhood.graph import Graph
-from autologistic.neighborhood.grids import regular
-from autologistic.neighborhood.grids.cells import from_lattice
+from autologistic.neighborhood.grids.cells import from_centres
 from autologistic.neighborhood.ids import as_ids
 from autologistic.neighborhood.limits import check_sites
 from autologistic.neighborhood.points.linking import link_points
@@ -72,8 +71,7 @@ def _traced(
 def _polygons(geometry: Any, ids: pd.Index) -> Array:
     shapes = np.array(geometry, dtype=object)
     shapes[shapely.is_missing(shapes) | shapely.is_empty(shapes)] = shapely.Polygon()
-    kinds = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-    wrong = ~np.isin(shapely.get_type_id(shapes), kinds) | ~shapely.is_valid(shapes)
+    wrong = ~np.isin(shapely.get_type_id(shapes), seam.POLYGONS) | ~shapely.is_valid(shapes)
     if wrong.any():
         raise InputError(
             f"The sites {listing(ids[wrong])} are not valid polygons. "
@@ -121,8 +119,7 @@ def _contiguity(
     first, second = np.append(first, overlaps[0]), np.append(second, overlaps[1])
     if rule.name == "queen":
         first, second = np.append(first, traced.touching[0]), np.append(second, traced.touching[1])
-    matrix = links.from_pairs(first[first != second], second[first != second], len(ids))
-    return matrix, notes
+    return links.from_pairs(first[first != second], second[first != second], len(ids)), notes
 
 
 def _shared_lengths(
@@ -206,8 +203,5 @@ def _as_grid(graph: Graph, polygons: Array, centres: Floats, rule: Rule, crs: An
     west, south, east, north = shapely.bounds(polygons).T
     if not np.allclose(shapely.area(polygons) / ((east - west) * (north - south)), 1, 0.01):
         return None
-    found = regular.find_lattice(centres)
-    if found is None or found.repeated.any():
-        return None
-    grid = from_lattice(found, rule, crs)
-    return None if (grid.matrix != graph.matrix).nnz else grid
+    grid = from_centres(centres, rule, crs)
+    return None if grid is None or (grid.matrix != graph.matrix).nnz else grid
