@@ -51,8 +51,8 @@ def _is_covariate(values: pd.Series, area: StudyArea) -> bool:
         return False
     if (centres := area.centroids()) is None:
         return True
-    numbers = values.to_numpy(float, na_value=np.nan)[:, None]
-    return not (np.abs(pd.DataFrame(centres).corrwith(pd.Series(numbers[:, 0]))) > 1 - 1e-6).any()
+    numbers = pd.Series(values.to_numpy(float, na_value=np.nan))
+    return not (np.abs(pd.DataFrame(centres).corrwith(numbers)) > 1 - 1e-6).any()
 
 
 def with_position(
@@ -75,16 +75,13 @@ def on_plane(area: StudyArea, like: StudyArea) -> Floats:
 
 
 def _places(area: StudyArea) -> Floats:
-    graph, centres = area.graph, area.centroids()
-    if centres is None and graph.coordinates is None and graph.cells is None:
-        raise InputError(
-            "'east' and 'north' are the sites' places, and these sites have none. Add columns of "
-            "those names, or smooth your own: s(x, y)."
-        )
-    if centres is not None:
+    if (centres := area.centroids()) is not None:
         return centres
-    return (
-        np.asarray(graph.cells)[:, ::-1] * [1.0, -1.0]
-        if graph.coordinates is None
-        else graph.coordinates
+    if area.graph.coordinates is not None:
+        return area.graph.coordinates
+    if area.graph.cells is not None:
+        return area.graph.cells[:, ::-1] * [1.0, -1.0]
+    raise InputError(
+        "'east' and 'north' are the sites' places, and these sites have none. Add columns of "
+        "those names, or smooth your own: s(x, y)."
     )

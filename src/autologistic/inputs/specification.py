@@ -248,9 +248,8 @@ class Specification:
         family = family.given(self.y) if given_surveyed else family
         drawn = simulate(family, params, bits.blocks_for(size), rng, method, max_sweeps)
         warn(drawn.warnings)
+        maps = bits.unpack(drawn.words)[:size]
         if observed and family.detection is not None:
-            return family.detection.simulate(
-                params[family.alphas], bits.unpack(drawn.words)[:size], rng
-            )
+            return family.detection.simulate(params[family.alphas], maps, rng)
         # Wide enough that sums and 2 * y - 1 do not overflow.
-        return bits.unpack(drawn.words)[:size].astype(np.int32)
+        return maps.astype(np.int32)
