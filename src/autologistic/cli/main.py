@@ -79,14 +79,9 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a model, project it, and write maps, layers and a report."""
-    parts: dict[str, Any] = _keywords(reading, modelling, projecting) | {
-        "cross_validate": cross_validate
-    }
-    _run(
-        al.Analysis(data=data, formula=formula, out=out, title=title, outline=outline, **parts),
-        running,
-        scheduler,
-    )
+    parts = _keywords(reading, modelling, projecting)
+    parts.update(cross_validate=cross_validate, title=title, outline=outline)
+    _run(al.Analysis(data=data, formula=formula, out=out, **parts), running, scheduler)
 
 
 @app.command()
@@ -116,16 +111,9 @@ def project(
     running: Running,
 ) -> None:
     """Project a saved fit under new scenarios, without fitting again."""
-    parts: dict[str, Any] = {
-        "reading": {"crs": crs, "nodata": nodata},
-        "options": {"effort": effort},
-    }
-    _run(
-        al.Analysis(
-            data=str(saved), out=out, title=title, outline=outline, **projecting.keywords() | parts
-        ),
-        running,
-    )
+    parts = projecting.keywords()
+    parts.update(reading={"crs": crs, "nodata": nodata}, options={"effort": effort})
+    _run(al.Analysis(data=str(saved), out=out, title=title, outline=outline, **parts), running)
 
 
 @app.command()
