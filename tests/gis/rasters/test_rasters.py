@@ -397,3 +397,9 @@ def test_an_r_grid_with_a_padded_header(tmp_path, ending):
     (tmp_path / "a.grd").write_bytes(header.replace("|", ending).encode())
     np.array([1, 2, 3, 4, -9, 300], ">i2").tofile(tmp_path / "a.gri")
     assert al.read(tmp_path / "a.grd").frame["a"].tolist() == [1, 2, 3, 4, 300]
+
+
+def test_the_working_folder_is_refused_as_a_raster(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="cannot be read as a raster"):
+        al.read(counties(), id="fips").sample(".")

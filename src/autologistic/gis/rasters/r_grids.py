@@ -12,8 +12,10 @@ _PADDING = re.compile(rb"[ \t]+(?=\r?$)", re.MULTILINE)
 
 def without_padding(path: Path, stack: ExitStack) -> Path:
     """The file itself; or, if it is such a header, a tidy copy beside its cells."""
+    if path.suffix.lower() != ".grd":
+        return path
     cells = path.with_suffix(".GRI" if path.suffix.isupper() else ".gri")
-    if path.suffix.lower() != ".grd" or not cells.is_file():
+    if not cells.is_file():
         return path
     header, count = _PADDING.subn(b"", path.read_bytes())
     if not count:
