@@ -156,3 +156,11 @@ def test_without_a_map_row_numbers_come_with_a_caution(tmp_path):
     graph = load(tmp_path, ".gal", "3\n1 1\n2\n2 1\n1\n3 0\n\n", pd.Index([3, 1, 2], name="plot"))
     assert graph.degrees.tolist() == [1, 1, 0]
     assert "numbers-or-ids" in [note.code for note in graph.notes if note.level == "caution"]
+
+
+def test_a_file_in_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    area = al.read(counties(), id="fips")
+    area.graph.to_file("~/links.gal")
+    assert area.with_graph("~/links.gal").sources == (tmp_path / "links.gal",)

@@ -87,7 +87,7 @@ def assemble(
         graph = exchange.coerce(neighbors, ids, binary=binary, places=places)
         named = isinstance(neighbors, Neighborhood) and neighbors._labelled
         graph = _placed(graph, shapes, grid, crs, snap, named=named)
-        sources += (Path(neighbors),) if is_weights_file(neighbors) else ()
+        sources += (Path(neighbors).expanduser(),) if is_weights_file(neighbors) else ()
         if shapes is None and grid is None and graph.cells is not None and graph._origins is None:
             grid = Grid.around(graph.cells)
     elif grid is not None:

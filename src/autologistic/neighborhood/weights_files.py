@@ -69,7 +69,7 @@ def id_column(source: str | Path) -> str | None:
 
 
 def write(graph: Graph, target: str | Path) -> None:
-    path, names, matrix = Path(target), [str(name) for name in graph.ids], graph.matrix
+    path, names, matrix = Path(target).expanduser(), [str(name) for name in graph.ids], graph.matrix
     kind = _ending(path)
     if spaced := [name for name in names if name.split() != [name]]:
         raise InputError(f"A weights file cannot hold ids with spaces, such as {listing(spaced)}.")
