@@ -16,7 +16,7 @@ from autologistic.checks.verdicts import STATISTICS, judge_patterns
 from autologistic.display import Findings, Summarised, titled
 from autologistic.errors import require_choice, require_count
 from autologistic.figures import diagnostics
-from autologistic.figures.style import grid_or_new, stamp_untrusted
+from autologistic.figures.style import axes_or_new, grid_or_new, stamp_untrusted
 from autologistic.model.simulation import simulate
 from autologistic.notes import Note, Notes, problem
 from autologistic.prediction.fitted import Fitted
@@ -161,24 +161,22 @@ class Checks(Summarised):
         >>> ax = fit.check(lags=2).plot_check("prevalence")
         """
         require_choice("check", name, _PLOTS)
-        ax = self._draw(name, ax)
+        ax = axes_or_new(ax)
+        if name in STATISTICS:
+            observed, simulated = self.statistics.loc[name, "observed"], self.simulated[name]
+            diagnostics.draw_statistic(ax, observed, simulated.to_numpy(), *STATISTICS[name])
+        elif name == "patch_sizes":
+            diagnostics.draw_patch_sizes(ax, self.patch_sizes)
+        elif name == "calibration":
+            diagnostics.draw_calibration(ax, self.calibration)
+        elif name == "roc":
+            diagnostics.draw_roc(ax, roc_curves(self.residuals, self.scores))
+        else:
+            title = "Correlogram of " + ("presence" if name == "correlogram" else "the residuals")
+            diagnostics.draw_correlogram(ax, getattr(self, name), title)
         if not self.reliable:
             stamp_untrusted(ax)
         return ax
-
-    def _draw(self, name: str, ax: Axes | None) -> Axes:
-        if name in STATISTICS:
-            title, label = STATISTICS[name]
-            values = self.statistics.loc[name, "observed"], self.simulated[name].to_numpy()
-            return diagnostics.draw_statistic(*values, title=title, label=label, ax=ax)
-        if name == "patch_sizes":
-            return diagnostics.draw_patch_sizes(self.patch_sizes, ax=ax)
-        if name == "calibration":
-            return diagnostics.draw_calibration(self.calibration, ax=ax)
-        if name == "roc":
-            return diagnostics.draw_roc(roc_curves(self.residuals, self.scores), ax=ax)
-        title = "Correlogram of " + ("presence" if name == "correlogram" else "the residuals")
-        return diagnostics.draw_correlogram(getattr(self, name), title=title, ax=ax)
 
 
 def check(fit: Fitted, size: int | None, lags: int, seed: int) -> Checks:

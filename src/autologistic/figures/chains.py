@@ -1,21 +1,18 @@
 """Plots of parameter draws: their traces, and their distributions."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from autologistic.arrays import Floats
-from autologistic.figures.style import BAND, BLUE, INK, SERIES, add_legend, axes_or_new, finish
+from autologistic.figures.style import BAND, BLUE, INK, SERIES, add_legend, finish
 
 _MOST_CHAINS, _MOST_STEPS, _MOST_DRAWS = 6, 2000, 20_000
 
 
-def draw_trace(chains: Floats, *, name: str, x: str = "Draw", ax: Axes | None = None) -> Axes:
+def draw_trace(ax: Axes, chains: Floats, name: str) -> Axes:
     """One parameter's chains (chains by draws): the first few, over the range of them all."""
-    ax = axes_or_new(ax)
     steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_STEPS))
     if len(chains) > _MOST_CHAINS:
         low, high = chains[:, steps].min(axis=0), chains[:, steps].max(axis=0)
@@ -27,14 +24,11 @@ def draw_trace(chains: Floats, *, name: str, x: str = "Draw", ax: Axes | None = 
         ax.plot(steps + 1, chain[steps], color=color, lw=0.6, alpha=0.85)
     ax.margins(x=0.005)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(ax, title=name, x=x)
+    return finish(ax, title=name, x="Draw")
 
 
-def draw_distribution(
-    draws: Floats, estimate: float, *, name: str, y: str, ax: Axes | None = None
-) -> Axes:
+def draw_distribution(ax: Axes, draws: Floats, estimate: float, name: str, y: str) -> Axes:
     """The density of one parameter's draws, with their central 95% and the estimate."""
-    ax = axes_or_new(ax)
     draws = draws[np.isfinite(draws)]
     if len(draws) > 1 and np.ptp(draws) > 0:
         _draw_density(ax, draws)
@@ -48,7 +42,7 @@ def draw_distribution(
 
 def _draw_density(ax: Axes, draws: Floats) -> None:
     start, lower, upper, end = np.quantile(draws, [0.001, 0.025, 0.975, 0.999])
-    thinned: Sequence[float] = draws[:: -(-len(draws) // _MOST_DRAWS)].tolist()
+    thinned = draws[:: -(-len(draws) // _MOST_DRAWS)]
     density = scipy.stats.gaussian_kde(thinned)
     margin = 0.08 * (end - start)
     inside, whole = np.linspace(lower, upper, 120), np.linspace(start - margin, end + margin, 200)

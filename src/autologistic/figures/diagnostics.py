@@ -17,21 +17,16 @@ from autologistic.figures.style import (
     SMALL,
     VERMILION,
     add_legend,
-    axes_or_new,
     finish,
 )
 
 _DASHES = ("-", "--", "-.", ":")
 _SYMBOLS = "os^D"
 _STEPS = [1, 2, 5, 10]
-_THOUSANDS = "{:,.10g}"
 
 
-def draw_statistic(
-    observed: float, simulated: Floats, *, title: str, label: str, ax: Axes | None = None
-) -> Axes:
+def draw_statistic(ax: Axes, observed: float, simulated: Floats, title: str, label: str) -> Axes:
     """A histogram of one statistic over the simulated maps, with the observed value."""
-    ax = axes_or_new(ax)
     values = simulated[np.isfinite(simulated)]
     whole = bool(np.all(values == values.round()))
     ax.hist(values, _bin_edges(values, whole), color=BAND, ec="white", lw=0.4, label="Simulated")
@@ -44,9 +39,8 @@ def draw_statistic(
     return finish(ax, title=title, x=label, y="Simulated maps")
 
 
-def draw_correlogram(table: pd.DataFrame, *, title: str, ax: Axes | None = None) -> Axes:
+def draw_correlogram(ax: Axes, table: pd.DataFrame, title: str) -> Axes:
     """Moran's I by lag, from an envelope table indexed by lag."""
-    ax = axes_or_new(ax)
     ax.axhline(0, color=MUTED, lw=0.6)
     _draw_envelope(ax, table.index.to_numpy(), table)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -54,9 +48,8 @@ def draw_correlogram(table: pd.DataFrame, *, title: str, ax: Axes | None = None)
     return finish(ax, title=title, x="Distance (links)", y="Moran's I")
 
 
-def draw_patch_sizes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def draw_patch_sizes(ax: Axes, table: pd.DataFrame) -> Axes:
     """The number of patches in each class of size, from an envelope table."""
-    ax = axes_or_new(ax)
     ax.set_xscale("log", base=2)
     ax.set_yscale("symlog", linthresh=2, linscale=0.6)
     _draw_envelope(ax, table.index.to_numpy(), table)
@@ -72,19 +65,17 @@ def draw_patch_sizes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return finish(ax, title="Patch sizes", x="Sites in the patch (doubling classes)", y="Patches")
 
 
-def draw_calibration(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def draw_calibration(ax: Axes, table: pd.DataFrame) -> Axes:
     """The share of sites present against their mean marginal probability, with its envelope."""
-    ax = _unit_square(axes_or_new(ax))
+    _unit_square(ax)
     _draw_envelope(ax, table["probability"].to_numpy(), table, median=False)
     add_legend(ax, loc="best")
     return finish(ax, title="Calibration", x="Marginal probability", y="Share of sites present")
 
 
-def draw_reliability(
-    curves: Mapping[str, tuple[Floats, Floats]], *, ax: Axes | None = None
-) -> Axes:
+def draw_reliability(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]]) -> Axes:
     """Calibration of several predictions; each curve is (mean probability, share present)."""
-    ax = _unit_square(axes_or_new(ax))
+    _unit_square(ax)
     for number, (name, curve) in enumerate(curves.items()):
         style = {"color": SERIES[number], "ls": _DASHES[number], "marker": _SYMBOLS[number]}
         ax.plot(*curve, lw=1.3, ms=3.5, label=name, **style)  # type: ignore[arg-type]
@@ -92,9 +83,9 @@ def draw_reliability(
     return finish(ax, title="Calibration", x="Predicted probability", y="Share of sites present")
 
 
-def draw_roc(curves: Mapping[str, tuple[Floats, Floats]], *, ax: Axes | None = None) -> Axes:
+def draw_roc(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]]) -> Axes:
     """ROC curves; each is (false positive rates, true positive rates)."""
-    ax = _unit_square(axes_or_new(ax))
+    _unit_square(ax)
     for number, (name, (false, true)) in enumerate(curves.items()):
         shown = np.unique(np.linspace(0, len(false) - 1, 2000).astype(int))
         color, dashes = SERIES[number], _DASHES[number]
@@ -103,11 +94,8 @@ def draw_roc(curves: Mapping[str, tuple[Floats, Floats]], *, ax: Axes | None = N
     return finish(ax, title="ROC curve", x="1 − specificity", y="Sensitivity")
 
 
-def draw_fold_scores(
-    folds: pd.DataFrame, pooled: pd.Series, *, label: str, ax: Axes | None = None
-) -> Axes:
+def draw_fold_scores(ax: Axes, folds: pd.DataFrame, pooled: pd.Series, label: str) -> Axes:
     """One score for each fold (rows) and prediction (columns); lines join a fold's scores."""
-    ax = axes_or_new(ax)
     places = np.arange(folds.shape[1])
     lines = ax.plot(places, folds.to_numpy().T, color="#aaaaaa", lw=0.7, marker="o", ms=3)
     lines[0].set_label("One fold")
@@ -129,10 +117,9 @@ def _draw_envelope(ax: Axes, x: Floats, table: pd.DataFrame, median: bool = True
     ax.plot(x, table["observed"], color=VERMILION, lw=1.3, marker="o", ms=3.5, label="Observed")
 
 
-def _unit_square(ax: Axes) -> Axes:
+def _unit_square(ax: Axes) -> None:
     ax.plot([0, 1], [0, 1], color=MUTED, lw=0.6, zorder=1.5)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return ax
 
 
 def _bin_edges(values: Floats, whole: bool) -> list[float]:
@@ -144,4 +131,4 @@ def _bin_edges(values: Floats, whole: bool) -> list[float]:
 
 
 def _plain_numbers() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: _THOUSANDS.format(round(value, 10)).replace("-", "−"))
+    return FuncFormatter(lambda value, _: f"{round(value, 10):,.10g}".replace("-", "−"))

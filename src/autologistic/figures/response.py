@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from autologistic.figures.style import (
     BLUE,
@@ -55,19 +54,14 @@ def draw_response(
             f"{level:.12g}" if isinstance(level, float) else str(level) for level in curve.index
         ]
         ax.set_xticks(range(len(curve)), names, fontsize=SMALL, parse_math=False, **turn)
-    entries += _draw_shares(ax, x, shares) if shares["observed"].notna().any() else []
+    if shares["observed"].notna().any():
+        entries += ax.plot(x, shares["observed"], "o", color=INK, ms=3, label="Share observed")
+        entries += ax.plot(
+            x, shares["fitted"], "o", mfc="none", mec=INK, mew=0.6, ms=6, label="Mean marginal fit"
+        )
     ax.set_ylim(-0.03, 1.03)
     add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
     return finish(ax, x=name, y="Probability of presence")
-
-
-def _draw_shares(ax: Axes, x: Any, shares: pd.DataFrame) -> list[Line2D]:
-    return [
-        *ax.plot(x, shares["observed"], "o", color=INK, ms=3, label="Share observed"),
-        *ax.plot(
-            x, shares["fitted"], "o", mfc="none", mec=INK, mew=0.6, ms=6, label="Mean marginal fit"
-        ),
-    ]
 
 
 def draw_importance(importance: pd.Series, ax: Axes) -> Axes:

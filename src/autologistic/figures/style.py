@@ -41,16 +41,13 @@ def grid_or_new(axes: Any, count: int, columns: int, size: tuple[float, float]) 
     if axes is None:
         columns = min(columns, count)
         rows = -(-count // columns)
-        return add_grid(pyplot_figure((size[0] * columns, size[1] * rows)), count, columns)
+        figure = pyplot_figure((size[0] * columns, size[1] * rows))
+        grid = figure.add_gridspec(rows, columns, wspace=0.04, hspace=0.05)
+        axes = [figure.add_subplot(grid[place]) for place in range(count)]
     given = np.array(axes, dtype=object).ravel()
     if len(given) < count:
         raise InputError(f"This plot needs {count} axes, and was given {len(given)}.")
     return given[:count]
-
-
-def add_grid(figure: Figure, count: int, columns: int) -> Array:
-    grid = figure.add_gridspec(-(-count // columns), columns, wspace=0.04, hspace=0.05)
-    return np.array([figure.add_subplot(grid[place]) for place in range(count)], dtype=object)
 
 
 def finish(ax: Axes, *, title: str | None = None, x: str = "", y: str = "") -> Axes:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from autologistic.arrays import Array
 from autologistic.errors import InputError
 from autologistic.figures.chains import draw_distribution, draw_trace
@@ -39,7 +37,7 @@ def plot_trace(fit: Fitted, axes: Any = None) -> Array:
     free = free_parameters(fit)
     axes = grid_or_new(axes, len(free), 2, (4.6, 2.1))
     for ax, (name, place) in zip(axes, free.items(), strict=True):
-        draw_trace(np.asarray(fit.posterior)[:, :, place], name=name, ax=ax)
+        draw_trace(ax, fit.posterior[:, :, place], name)
     return _marked(fit, axes)
 
 
@@ -54,8 +52,7 @@ def plot_posterior(fit: Fitted, axes: Any = None) -> Array:
     axes = grid_or_new(axes, len(free), 2 if len(free) == 4 else 3, (3.2, 2.3))
     source = "Posterior density" if fit.posterior is not None else "Density of the draws"
     for ax, name in zip(axes, free, strict=True):
-        draws = fit.draws[name].to_numpy()
-        draw_distribution(draws, fit.params[name], name=name, y=source, ax=ax)
+        draw_distribution(ax, fit.draws[name].to_numpy(), fit.params[name], name, y=source)
     return _marked(fit, axes)
 
 

@@ -16,9 +16,9 @@ from autologistic.checks.validation.design import FoldDesign, assign_folds
 from autologistic.checks.validation.folds import PREDICTIONS, FoldPlan, FoldResult, run_fold
 from autologistic.checks.verdicts import judge_skill
 from autologistic.display import Findings, Summarised, titled
-from autologistic.errors import InputError, unknown, warn
+from autologistic.errors import InputError, require_choice, warn
 from autologistic.figures import diagnostics
-from autologistic.figures.style import grid_or_new, stamp_untrusted
+from autologistic.figures.style import axes_or_new, grid_or_new, stamp_untrusted
 from autologistic.inputs.specification import Specification
 from autologistic.notes import Notes, problem
 from autologistic.seeds import stream
@@ -133,16 +133,16 @@ class CrossValidation(Summarised):
         >>> fit = model.fit("exact")
         >>> ax = fit.cross_validate(folds=2, penalty=True).plot_check("brier")
         """
+        require_choice("check", name, [*_LABELS, "roc", "calibration"])
+        ax = axes_or_new(ax)
         if name in _LABELS:
             folds = self.fold_scores[name].unstack()[list(PREDICTIONS)]
             folds = folds.rename(columns=str.capitalize)
-            ax = diagnostics.draw_fold_scores(folds, self.scores[name], label=_LABELS[name], ax=ax)
+            diagnostics.draw_fold_scores(ax, folds, self.scores[name], _LABELS[name])
         elif name == "roc":
-            ax = diagnostics.draw_roc(roc_curves(self.predictions, self.scores), ax=ax)
-        elif name == "calibration":
-            ax = diagnostics.draw_reliability(self._calibration(), ax=ax)
+            diagnostics.draw_roc(ax, roc_curves(self.predictions, self.scores))
         else:
-            raise unknown("check", name, [*_LABELS, "roc", "calibration"])
+            diagnostics.draw_reliability(ax, self._calibration())
         if not self.reliable:
             stamp_untrusted(ax)
         return ax
