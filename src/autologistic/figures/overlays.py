@@ -46,7 +46,8 @@ def read_outline(area: Sites, outline: Any) -> overlay.Overlay | None:
 def outline_rings(area: Sites, outline: Any) -> list[Floats]:
     """The borders of a layer of polygons on the page, as far as they are near the sites."""
     layer = read_outline(area, outline)
-    assert layer is not None
+    if layer is None:
+        return []
     polygons, _ = layer.placed(area.crs, overlay.middle(area))
     centres = np.asarray(area.centroids())
     low, high = np.nanmin(centres, axis=0), np.nanmax(centres, axis=0)

@@ -43,16 +43,16 @@ def draw_panels(
     """Draw maps side by side, and return their axes. Maps of one kind share one scale."""
     columns = columns or (2 if len(panels) == 4 else 3)
     axes = grid_or_new(axes, len(panels), columns, map_size(canvas_of(area), PANEL_WIDTH))
-    scales = shared_scales(area, panels)
-    for ax, panel in zip(axes, panels, strict=True):
-        limits = panel.limits or (scales[panel.kind].low, scales[panel.kind].high)
-        draw_map(area, ax=ax, **vars(replace(panel, limits=limits)))
+    for ax, panel in zip(axes, on_shared_scales(area, panels), strict=True):
+        draw_map(area, ax=ax, **vars(panel))
     return axes
 
 
-def shared_scales(area: Sites, panels: Sequence[Panel]) -> dict[str, Scale]:
-    """For each kind, the scale that covers all its panels."""
+def on_shared_scales(area: Sites, panels: Sequence[Panel]) -> list[Panel]:
+    """Give each panel that has no limits those that cover all the panels of its kind."""
     values: dict[str, list[Array]] = {}
     for panel in panels:
         values.setdefault(panel.kind, []).append(site_values(area, panel.values, "values"))
-    return {kind: Scale.covering(kind, np.concatenate(parts)) for kind, parts in values.items()}
+    scales = {kind: Scale.covering(kind, np.concatenate(parts)) for kind, parts in values.items()}
+    limits = {kind: (scale.low, scale.high) for kind, scale in scales.items()}
+    return [replace(panel, limits=panel.limits or limits[panel.kind]) for panel in panels]

@@ -5,7 +5,7 @@ import math
 import zlib
 from base64 import b64encode
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,11 @@ from autologistic.arrays import Array, Floats
 from autologistic.figures.canvas import canvas_of
 from autologistic.figures.maps import site_values
 from autologistic.figures.overlays import RECORD, outline_rings
-from autologistic.figures.panels import Panel, shared_scales
+from autologistic.figures.panels import Panel, on_shared_scales
 from autologistic.figures.shapes import Outlines, Pixels, Shapes
 from autologistic.gis.output import scales
 from autologistic.gis.output.scales import Scale
-
-if TYPE_CHECKING:
-    from autologistic.gis import StudyArea
+from autologistic.gis.sites import Sites
 
 _MISSING = -(2**31)
 _PAGE_UNITS = 100_000
@@ -28,37 +26,22 @@ _DECIMALS = {"novelty": 1, "error": 4}
 
 
 def map_payload(
-    area: "StudyArea", panels: Sequence[Panel], facts: pd.DataFrame, outline: Any = None
+    area: Sites, panels: Sequence[Panel], facts: pd.DataFrame, outline: Any = None
 ) -> dict[str, Any]:
     """All that the page needs to draw `panels`, and to show `facts` about the site pointed at."""
     canvas = canvas_of(area)
     left, bottom, right, top = canvas.shapes.bounds
     unit = max(right - left, top - bottom) / _PAGE_UNITS
-    shared = shared_scales(area, panels)
-    ids = area.frame.index
+    rings = outline_rings(area, outline)
     return {
         "width": (right - left) / unit,
         "height": (top - bottom) / unit,
         "metresPerUnit": (canvas.display.metres_per_unit or 0) * unit,
         "shapes": _shapes(canvas.shapes, unit),
-        "outline": []
-        if outline is None
-        else [
-            np.rint((ring - (left, top)) * (1, -1) / unit).astype(int).tolist()
-            for ring in outline_rings(area, outline)
-        ],
-        "ids": _ids(ids),
+        "outline": [_in_units(ring, canvas.shapes, unit).astype(int).tolist() for ring in rings],
+        "ids": _ids(area.frame.index),
         "facts": [_fact(str(name), column) for name, column in facts.items()],
-        "layers": [
-            _layer(
-                area,
-                panel,
-                Scale.covering(panel.kind, (), panel.limits)
-                if panel.limits
-                else shared[panel.kind],
-            )
-            for panel in panels
-        ],
+        "layers": [_layer(area, panel) for panel in on_shared_scales(area, panels)],
         "colors": {
             "record": RECORD,
             "notSurveyed": scales.UNSURVEYED,
@@ -105,7 +88,8 @@ def _fact(name: str, column: pd.Series) -> dict[str, Any]:
     return {"title": name, **_numbers(values, min(decimals, 8 - digits))}
 
 
-def _layer(area: "StudyArea", panel: Panel, scale: Scale) -> dict[str, Any]:
+def _layer(area: Sites, panel: Panel) -> dict[str, Any]:
+    scale = Scale.covering(panel.kind, (), panel.limits)
     marks = {
         name: site_values(area, sites, name) == 1
         for name, sites in (
@@ -131,13 +115,18 @@ def _layer(area: "StudyArea", panel: Panel, scale: Scale) -> dict[str, Any]:
     }
 
 
+def _in_units(points: Floats, shapes: Shapes, unit: float) -> Floats:
+    """Whole units across and down from the map's top left corner."""
+    left, _, _, top = shapes.bounds
+    return np.rint((points - (left, top)) * (1, -1) / unit)
+
+
 def _shapes(shapes: Shapes, unit: float) -> dict[str, Any]:
     if isinstance(shapes, Pixels):
         rows, cols = shapes.sites.shape
         return {"form": "pixels", "rows": rows, "cols": cols, "sites": pack_integers(shapes.sites)}
-    left, _, _, top = shapes.bounds
     points = shapes.vertices if isinstance(shapes, Outlines) else shapes.positions
-    page = np.rint((points - (left, top)) * (1, -1) / unit)
+    page = _in_units(points, shapes, unit)
     page = np.where(np.isfinite(page), page, -100 * _PAGE_UNITS)
     places = {"x": pack_integers(page[:, 0]), "y": pack_integers(page[:, 1])}
     if isinstance(shapes, Outlines):

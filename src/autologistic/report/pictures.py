@@ -12,7 +12,7 @@ from autologistic.arrays import Array
 from autologistic.checks.goodness import OVERVIEW
 from autologistic.figures.canvas import canvas_of
 from autologistic.figures.maps import map_size
-from autologistic.figures.panels import PANEL_WIDTH, Panel, draw_panels, shared_scales
+from autologistic.figures.panels import PANEL_WIDTH, Panel, draw_panels, on_shared_scales
 from autologistic.figures.response import draw_detection_profile, draw_importance
 from autologistic.figures.saving import as_png, render_tiles
 from autologistic.inference.draws import free_parameters, plot_posterior, plot_trace
@@ -67,13 +67,8 @@ def map_pictures(results: Results, slugs: Sequence[str]) -> dict[str, Picture]:
     names |= {"relative": "relative-suitability", "discovery": "where-to-look"}
     panels = {names[kind]: panel for kind, panel in results.fit_panels.items() if kind in names}
     for slug, own in zip(slugs, _scenario_rows(results), strict=True):
-        panels |= dict(
-            zip(
-                (f"{stem}-{slug}" for stem in ("projected", "change", "range-change")),
-                own,
-                strict=True,
-            )
-        )
+        for stem, panel in zip(("projected", "change", "range-change"), own, strict=True):
+            panels[f"{stem}-{slug}"] = panel
     pictures = {name: _maps(results, [panel], 1, PRINT_DPI) for name, panel in panels.items()}
     return pictures | {"overview": _overview(results)}
 
@@ -129,12 +124,10 @@ def _fit_row(results: Results) -> list[Panel]:
 
 
 def _scenario_rows(results: Results) -> list[list[Panel]]:
-    changes = [panels["change"] for panels in results.scenario_panels]
-    scale = shared_scales(results.area, changes).get("change")
-    limits = None if scale is None else (scale.low, scale.high)
+    changes = on_shared_scales(results.area, [own["change"] for own in results.scenario_panels])
     return [
-        [panels["projected"], replace(panels["change"], limits=limits), panels["range_change"]]
-        for panels in results.scenario_panels
+        [own["projected"], change, own["range_change"]]
+        for own, change in zip(results.scenario_panels, changes, strict=True)
     ]
 
 
