@@ -11,10 +11,10 @@ from matplotlib.image import imread
 
 import autologistic as al
 from autologistic.figures.canvas import canvas_of
+from autologistic.figures.saving import Picture
 from autologistic.figures.shapes import Outlines, Pixels, Points
 from autologistic.gis.output.scales import Scale
 from autologistic.report.page import render_page
-from autologistic.report.pictures import Picture
 from autologistic.report.results import Results
 
 MARKUP = '</script><b id="injected">{{ 7 * 7 }} $x$'

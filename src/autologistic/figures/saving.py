@@ -1,6 +1,8 @@
 """Figures as PNG bytes, without pyplot and from any thread."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from io import BytesIO
 from threading import RLock
 from typing import Any
@@ -30,42 +32,64 @@ def render_png(draw: Callable[[Figure], object], size: tuple[float, float], dpi:
     return picture.getvalue()
 
 
-def render_tiles(
-    draw: Callable[[Array], object],
-    count: int,
-    columns: int,
-    size: tuple[float, float],
-    dpi: int,
-    title: str | None,
-) -> Image.Image:
-    """Call `draw` on `count` axes, each of which keeps within its own tile of `size` inches."""
-    rows, (width, height) = -(-count // columns), (round(inches * dpi) / dpi for inches in size)
-    with _lock:
-        figure = Figure(
-            (columns * width, rows * height), dpi, layout="constrained", facecolor="white"
-        )
-        canvas = FigureCanvasAgg(figure)
-        tiles = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).ravel()
-        draw(np.array([tile.add_subplot() for tile in tiles[:count]], dtype=object))
-        image = _pixels(canvas)
-        if not title:
-            return image
-        heading = Figure((columns * width, _HEADING_INCHES), dpi, facecolor="white")
-        heading.text(
-            0.5, 0.4, title, ha="center", va="center", size=13, color=INK, parse_math=False
-        )
-        return Image.fromarray(
-            np.vstack([np.asarray(_pixels(FigureCanvasAgg(heading))), np.asarray(image)])
-        )
+@dataclass(frozen=True)
+class Picture:
+    """A grid of `count` axes, each within its own tile of `size` inches. It is drawn when read."""
+
+    draw: Callable[[Array], object]
+    count: int
+    columns: int
+    size: tuple[float, float]
+    dpi: int
+    title: str | None = None
+
+    @property
+    def screen_width(self) -> int:
+        """Of one tile, in CSS pixels, such that the text of all pictures is the same size."""
+        return round(100 * self.size[0])
+
+    @property
+    def png(self) -> bytes:
+        if not self.title:
+            return self._encoded(self._grid)
+        with _lock:
+            heading = Figure((self._grid.shape[1] / self.dpi, _HEADING_INCHES), self.dpi)
+            heading.text(
+                0.5, 0.4, self.title, ha="center", va="center", size=13, color=INK, parse_math=False
+            )
+            image = np.vstack([_pixels(heading), self._grid])
+        return self._encoded(image)
+
+    @property
+    def tiles(self) -> list[bytes]:
+        """Each axes on its own, so that a narrow screen can stack them."""
+        rows, columns = self._shape
+        tiles = [tile for row in np.vsplit(self._grid, rows) for tile in np.hsplit(row, columns)]
+        return [self._encoded(tile) for tile in tiles[: self.count]]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return -(-self.count // self.columns), min(self.columns, self.count)
+
+    @cached_property
+    def _grid(self) -> Array:
+        rows, columns = self._shape
+        width, height = (round(inches * self.dpi) / self.dpi for inches in self.size)
+        with _lock:
+            figure = Figure((columns * width, rows * height), self.dpi, layout="constrained")
+            tiles = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).ravel()
+            self.draw(np.array([tile.add_subplot() for tile in tiles[: self.count]], dtype=object))
+            return _pixels(figure)
+
+    def _encoded(self, image: Array) -> bytes:
+        picture = BytesIO()
+        # Harder compression takes longer than drawing, and saves a tenth.
+        Image.fromarray(image).save(picture, "png", compress_level=3, dpi=(self.dpi, self.dpi))
+        return picture.getvalue()
 
 
-def as_png(image: Image.Image, dpi: int) -> bytes:
-    picture = BytesIO()
-    # Harder compression takes longer than drawing, and saves a tenth.
-    image.save(picture, "png", compress_level=3, dpi=(dpi, dpi))
-    return picture.getvalue()
-
-
-def _pixels(canvas: Any) -> Image.Image:
+def _pixels(figure: Figure) -> Array:
+    figure.set_facecolor("white")
+    canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+    return np.asarray(canvas.buffer_rgba())[..., :3]

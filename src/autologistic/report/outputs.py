@@ -10,12 +10,13 @@ import pandas as pd
 
 from autologistic.api.fit import Fit
 from autologistic.checks.validation.result import CrossValidation
+from autologistic.figures.saving import Picture
 from autologistic.gis import StudyArea
 from autologistic.gis.output import atomic_path, write_table
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.progress import Progress
 from autologistic.report.page import render_page
-from autologistic.report.pictures import Picture, map_pictures, plot_pictures
+from autologistic.report.pictures import map_pictures, plot_pictures
 from autologistic.report.results import Results
 from autologistic.scenarios.projection import Projection
 from autologistic.text import FilePath

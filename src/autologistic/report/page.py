@@ -17,10 +17,11 @@ from autologistic.api.fit import Fit
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.figures import style
 from autologistic.figures.panels import Panel
+from autologistic.figures.saving import Picture
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.notes import UNTRUSTED
 from autologistic.report.payload import map_payload
-from autologistic.report.pictures import Picture, plot_pictures, still_pictures
+from autologistic.report.pictures import plot_pictures, still_pictures
 from autologistic.report.results import Results
 from autologistic.report.verdicts import headlines, verdicts
 from autologistic.scenarios.projection import Projection

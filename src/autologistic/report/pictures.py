@@ -1,11 +1,8 @@
 """The figures of an analysis, as PNG."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Array
@@ -14,49 +11,12 @@ from autologistic.figures.canvas import canvas_of
 from autologistic.figures.maps import map_size
 from autologistic.figures.panels import PANEL_WIDTH, Panel, draw_panels, on_shared_scales
 from autologistic.figures.response import draw_detection_profile, draw_importance
-from autologistic.figures.saving import as_png, render_tiles
+from autologistic.figures.saving import Picture
 from autologistic.inference.draws import free_parameters, plot_posterior, plot_trace
 from autologistic.report.results import Results
 
 PRINT_DPI, SCREEN_DPI = 300, 150
 _SCENARIOS_IN_OVERVIEW = 3
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A grid of `count` axes, each of `size` inches. It is drawn when `png` is first read."""
-
-    draw: Callable[[Array], object]
-    count: int
-    columns: int
-    size: tuple[float, float]
-    dpi: int
-    title: str | None = None
-
-    @property
-    def screen_width(self) -> int:
-        """Of one tile, in CSS pixels, such that the text of all pictures is the same size."""
-        return round(100 * self.size[0])
-
-    @cached_property
-    def _image(self) -> Any:
-        columns = min(self.columns, self.count)
-        return render_tiles(self.draw, self.count, columns, self.size, self.dpi, self.title)
-
-    @property
-    def png(self) -> bytes:
-        return as_png(self._image, self.dpi)
-
-    @property
-    def tiles(self) -> list[bytes]:
-        """Each axes on its own, so that a narrow screen can stack them."""
-        width, height = (round(inches * self.dpi) for inches in self.size)
-        top = self._image.height - height * -(-self.count // self.columns)
-        places = (divmod(number, self.columns) for number in range(self.count))
-        corners = ((column * width, top + row * height) for row, column in places)
-        return [
-            as_png(self._image.crop((x, y, x + width, y + height)), self.dpi) for x, y in corners
-        ]
 
 
 def map_pictures(results: Results, slugs: Sequence[str]) -> dict[str, Picture]:
@@ -146,5 +106,5 @@ def _overview(results: Results) -> Picture:
 
 
 def _draw_responses(results: Results, axes: Array) -> None:
-    for ax, each in zip(np.ravel(axes), results.responses, strict=True):
+    for ax, each in zip(axes, results.responses, strict=True):
         each.draw(ax)
