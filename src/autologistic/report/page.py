@@ -112,7 +112,6 @@ def render_page(results: Results, plots: Mapping[str, Picture]) -> str:
         title=results.title or "Autologistic regression",
         untrusted=UNTRUSTED,
         stamp=style.UNTRUSTED,
-        doubts=results.fit_doubts,
         headlines=headlines(results, topics),
         verdicts=topics,
         facts=summary.facts,

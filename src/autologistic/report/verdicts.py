@@ -8,7 +8,7 @@ from autologistic.display import shown
 from autologistic.errors import listing
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT
 from autologistic.inference.smooth_terms import penalised_terms
-from autologistic.notes import Level, Note, serious
+from autologistic.notes import Level, Note, caution, problem, serious
 from autologistic.prediction.response import Response
 from autologistic.report.results import Results
 from autologistic.scenarios.projection import Projection
@@ -21,23 +21,13 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
     """By topic. Nothing is read into the numbers of a fit that cannot be trusted."""
     fit, validation = results.fit, results.cross_validation
     if not fit.converged:
-        found = [
-            Note(
-                "untrusted-fit",
-                "The fit cannot be trusted. Do not report its numbers or maps.",
-                "problem",
-            )
-        ]
+        text = "The fit cannot be trusted. Do not report its numbers or maps."
+        found = [problem("untrusted-fit", text)]
     else:
         found = [Note("converged", "The fit converged.", "good")]
         if not fit.describes_map:
-            found += [
-                Note(
-                    "described-badly",
-                    "The model may describe the map badly all the same.",
-                    "caution",
-                )
-            ]
+            text = "The model may describe the map badly all the same."
+            found.append(caution("described-badly", text))
         found += fit.warnings
         found += _range(results)
         found += [_dependence(fit, name) for name in fit.model.core.eta_names]
@@ -52,9 +42,9 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
 
 def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
-    found = _range(results) if results.fit.converged else []
     if not results.fit.converged:
         return topics["The fit"]
+    found = _range(results)
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
     failed = serious(topics.get("Checks", ()))
     if len(leading := results.importance[results.importance > 0.1].index[:3]):
@@ -84,28 +74,22 @@ def _range(results: Results) -> list[Note]:
         return []
     unit, (size, lower, upper) = results.range_size.index[-1], results.range_size.iloc[-1]
     span = f"{_rounded(lower)} to {_rounded(upper)}"
+    interval = f" (95% interval {span})" if np.isfinite(lower) else ""
+    about = f"about {_rounded(size)} {unit}{interval}"
     if results.fit.estimate.details.get("separable") is False:
         text = (
             f"The size of the range cannot be known from these data: it may be {span} {unit}. The "
             "map shows relative suitability."
         )
-        return [Note("range-size", text)]
-    interval = f" (95% interval {span})" if np.isfinite(lower) else ""
-    if most := results.fit._range_if_uneven:
+    elif most := results.fit._range_if_uneven:
         most *= size / results.range_size["estimate"].iloc[0]
         text = (
-            f"If effort was even, the range is about {_rounded(size)} {unit}{interval}. If it was "
-            f"clustered, the size cannot be known, and may be up to {_rounded(most)} {unit}. The "
-            "map shows relative suitability."
+            f"If effort was even, the range is {about}. If it was clustered, the size cannot be "
+            f"known, and may be up to {_rounded(most)} {unit}. The map shows relative suitability."
         )
-        return [Note("range-size", text)]
-    return [
-        Note(
-            "range-size",
-            f"Allowing for missed detections, the range is about {_rounded(size)} "
-            f"{unit}{interval}.",
-        )
-    ]
+    else:
+        text = f"Allowing for missed detections, the range is {about}."
+    return [Note("range-size", text)]
 
 
 def _dependence(fit: Fit, name: str) -> Note:
@@ -130,14 +114,15 @@ def _dependence(fit: Fit, name: str) -> Note:
 
 
 def _effect(fit: Fit, response: Response) -> list[Note]:
-    names = _coefficients_of(fit, response.column)
-    if not names:
-        return []
     design, penalised = fit.model.design, penalised_terms(fit)
-    own = [
-        label for label in (design.reading(response.column) if design else ()) if label in penalised
-    ]
-    tests = list(map(fit.wald_test, own)) or [fit.wald_test(names)]
+    terms, names = [], [response.column]
+    if design is not None:
+        terms = list(design.reading(response.column))
+        names = [design.names[at] for term in terms for at in design.terms[term]]
+    estimated = [name for name in names if name not in fit.model.core.fixed]
+    if not estimated:
+        return []
+    tests = [fit.wald_test(t) for t in terms if t in penalised] or [fit.wald_test(estimated)]
     if min(test.pvalue for test in tests) > ALPHA:
         text = f"'{response.column}' has no clear effect, given the rest of the model."
     elif response.categorical:
@@ -145,15 +130,6 @@ def _effect(fit: Fit, response: Response) -> list[Note]:
     else:
         text = f"Other things being equal, a site's suitability {_shape(response)}."
     return [Note("effect", text)]
-
-
-def _coefficients_of(fit: Fit, column: str) -> list[str]:
-    """The estimated coefficients of every term that reads this column."""
-    design = fit.model.design
-    names = [column]
-    if design is not None:
-        names = [design.names[at] for term in design.reading(column) for at in design.terms[term]]
-    return [name for name in names if name not in fit.model.core.fixed]
 
 
 def _shape(response: Response) -> str:
@@ -172,11 +148,7 @@ def _shape(response: Response) -> str:
 def _scenario(projection: Projection[Fit]) -> list[Note]:
     name = f"'{projection.name}'"
     if not projection.reliable:
-        return [
-            Note(
-                "untrusted-projection", f"The projection under {name} cannot be trusted.", "problem"
-            )
-        ]
+        return [problem("untrusted-projection", f"The projection under {name} cannot be trusted.")]
     before, after = (projection.range.loc[row] for row in ("baseline", "projected"))
     change = projection.range.loc["relative change"]
     span = ""
