@@ -28,17 +28,9 @@ class Baseline:
     notes: list[Note] = field(default_factory=list)
     _gaps_told: dict[bytes, tuple[int, list[str]]] = field(default_factory=dict)
 
-    @property
-    def n_sites(self) -> int:
-        return self.area.n_sites
-
-    @property
-    def names(self) -> list[str]:
-        return list(map(str, self.area.frame.columns))
-
     def sites(self, chosen: Mask) -> str:
         ids = self.area.frame.index[chosen]
-        return f"{len(ids):,} of {self.n_sites:,} sites ({listing(ids, 5)})"
+        return f"{len(ids):,} of {self.area.n_sites:,} sites ({listing(ids, 5)})"
 
     def column(self, name: str) -> Array:
         name = self.area.column(name)
@@ -52,8 +44,7 @@ class Baseline:
 
     def layer(self, layer: ScenarioLayer) -> Array:
         """The values of a layer that has been read. Gaps take the nearest site's value."""
-        ids = self.area.frame.index
-        series = layer.source if layer.source.index.equals(ids) else layer.source.reindex(ids)
+        series = layer.source.reindex(self.area.frame.index)
         values, gaps = np.array(series), series.isna().to_numpy()
         self.notes += layer.notes
         if not gaps.any():

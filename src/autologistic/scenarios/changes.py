@@ -38,10 +38,10 @@ class Formula:
         return f"{quote_column(column)} = {text}"
 
     def values(self, column: str, baseline: Baseline) -> Array:
-        expression = self._expression(baseline.names)
+        expression = self._expression(list(map(str, baseline.area.frame.columns)))
         data = {f"layer {i + 1}": baseline.layer(layer) for i, layer in enumerate(self.layers)}
         data |= {name: baseline.column(name) for name in expression.columns if name not in data}
-        values = np.broadcast_to(expression.evaluate(data), baseline.n_sites)
+        values = np.broadcast_to(expression.evaluate(data), baseline.area.n_sites)
         if self.layers:
             baseline.compare(f"The new '{column}'", values, "the baseline", baseline.column(column))
         return values

@@ -1,6 +1,6 @@
 """A scenario as a model sees it. This is quick, so it can check a scenario before any fit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from autologistic.arrays import Array, Floats, Mask
 from autologistic.errors import InputError, listing
-from autologistic.gis import StudyArea
+from autologistic.formula.design import Design
 from autologistic.inputs.shorthand import POSITION
 from autologistic.inputs.specification import Specification
 from autologistic.notes import Note, Notes, caution
@@ -33,8 +33,16 @@ class Future:
 
 
 def loaded(model: Specification, scenario: Scenario) -> Scenario:
-    """The scenario with its layers read at the model's sites."""
-    return read_layers(scenario, model.input_area, model.design.categorical if model.design else ())
+    """The scenario with its layers read at the model's sites, so that a worker needs no files."""
+    area, categorical = model.input_area, model.design.categorical if model.design else ()
+
+    def read(column: str, layer: ScenarioLayer) -> ScenarioLayer:
+        return layer.read(area, categorical=area.column(column) in categorical)
+
+    try:
+        return scenario._within(area)._with_layers(read)
+    except InputError as error:
+        raise InputError(f"Scenario '{scenario.name}': {error}") from None
 
 
 def futures(model: Specification, scenario: Scenario, *, clamp: bool = False) -> list[Future]:
@@ -80,8 +88,9 @@ def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
         matrix, offset = frame.to_numpy(float), model.offset
     else:
         matrix, offset = design.evaluate(frame)
-        if not clamp:
-            baseline.notes += _spline_notes(model, today, changed)
+        if not clamp and (splines := _overrun_splines(design, today, changed)):
+            text = f"Beyond the fitted range, {listing(splines)} was continued as a straight line."
+            baseline.notes.append(Note("straight-beyond", text))
     return Future(
         scenario,
         changed,
@@ -94,39 +103,17 @@ def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
     )
 
 
-def _spline_notes(
-    model: Specification, today: dict[str, Array], changed: dict[str, Array]
-) -> list[Note]:
-    assert model.design is not None
+def _overrun_splines(
+    design: Design, today: dict[str, Array], changed: dict[str, Array]
+) -> list[str]:
+    """The splines whose fitted range the changes leave."""
     beyond = {
         name
         for name in changed.keys() & today.keys()
         if changed[name].min() < today[name].min() or changed[name].max() > today[name].max()
     }
-    factors = model.design.factors.values()
-    splines = [
-        factor.label for factor in factors if factor.is_spline and beyond & {*factor.columns}
-    ]
-    if not splines:
-        return []
-    return [
-        Note(
-            "straight-beyond",
-            f"Beyond the fitted range, {listing(splines)} was continued as a straight line.",
-        )
-    ]
-
-
-def read_layers(scenario: Scenario, area: StudyArea, categorical: Collection[str]) -> Scenario:
-    """The scenario with its layers in memory, so that it needs no files on a worker."""
-
-    def read(column: str, layer: ScenarioLayer) -> ScenarioLayer:
-        return layer.read(area, categorical=area.column(column) in categorical)
-
-    try:
-        return scenario._within(area)._with_layers(read)
-    except InputError as error:
-        raise InputError(f"Scenario '{scenario.name}': {error}") from None
+    factors = design.factors.values()
+    return [factor.label for factor in factors if factor.is_spline and beyond & {*factor.columns}]
 
 
 def changed_columns(

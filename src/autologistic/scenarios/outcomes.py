@@ -29,18 +29,6 @@ class Outcome:
     replicates: Floats
     draws: Floats | None
 
-    @classmethod
-    def of(
-        cls,
-        future: Future,
-        today: Marginals,
-        then: Marginals,
-        meter: RangeMeter,
-        draws: Floats | None,
-    ) -> "Outcome":
-        estimate = meter.measure(today.probability[None], then.probability[None])[0]
-        return cls(future, then, estimate, meter.replicates(today.batches, then.batches), draws)
-
 
 def ranges_under_draws(
     fit: Fitted,

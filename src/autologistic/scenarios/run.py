@@ -89,18 +89,13 @@ def project(fit: AnyFit, scenario: Scenario, options: ProjectionOptions) -> Proj
         draws, warnings = ranges_under_draws(
             fit, families, meter, options.method, stream(seed, "intervals")
         )
-    outcomes = [
-        Outcome.of(future, today, then, meter, under_draws)
-        for future, then, under_draws in zip(changed, maps, draws, strict=True)
-    ]
-    run = _Shared(
-        fit,
-        options,
-        today,
-        meter,
-        warnings,
-        threshold_of(fit, today.probability, options.threshold),
-    )
+    outcomes = []
+    for future, then, under_draws in zip(changed, maps, draws, strict=True):
+        estimate = meter.measure(today.probability[None], then.probability[None])[0]
+        replicates = meter.replicates(today.batches, then.batches)
+        outcomes.append(Outcome(future, then, estimate, replicates, under_draws))
+    threshold = threshold_of(fit, today.probability, options.threshold)
+    run = _Shared(fit, options, today, meter, warnings, threshold)
     members = [run.projection(each.future.scenario, [each]) for each in outcomes]
     return run.projection(scenario, outcomes, members) if scenario.members else members[0]
 
@@ -148,11 +143,10 @@ class _Shared(Generic[AnyFit]):
         )
 
     def warnings(self, outcomes: list[Outcome]) -> list[Note]:
-        found = (
-            []
-            if self.fit.converged
-            else [problem("untrusted-fit", "This projection is of a fit that cannot be trusted.")]
-        )
+        found = []
+        if not self.fit.converged:
+            text = "This projection is of a fit that cannot be trusted."
+            found.append(problem("untrusted-fit", text))
         found += self.fit.estimate.map_warnings
         found += about("Baseline", self.today.warnings)
         found += _merged(
