@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import drawn_areas
@@ -209,10 +210,10 @@ sys.exit("matplotlib.pyplot" in sys.modules)
 def test_a_canvas_goes_when_its_area_does():
     area = drawn_areas.points(9)
     assert canvas.canvas_of(area) is canvas.canvas_of(area)
-    key = id(area)
+    kept = weakref.ref(canvas.canvas_of(area))
     del area
     gc.collect()
-    assert key not in canvas._prepared
+    assert kept() is None
 
 
 def world_cells(folder, step, crs=4326, keep=lambda lon, lat: lat < 90):

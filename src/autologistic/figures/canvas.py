@@ -1,9 +1,9 @@
 """A study area made ready for drawing, once for all its maps."""
 
-import weakref
 from dataclasses import dataclass, replace
 from threading import RLock
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -18,7 +18,7 @@ from autologistic.figures.rasterize import (
     rasterize_points,
     warp_pixels,
 )
-from autologistic.figures.shapes import Outlines, Pixels, Points, Shapes, bounds_of
+from autologistic.figures.shapes import Outlines, Points, Shapes, bounds_of
 from autologistic.gis import coordinates
 from autologistic.gis.grid import Grid
 from autologistic.gis.sites import Sites
@@ -33,7 +33,7 @@ _MOST_VERTICES = 400_000
 # Sides are cut until so many span the map. Then a longer step on a world map is a tear.
 _STRAIGHT_PIECES, _TORN_METRES = 120, 5e6
 
-_prepared: dict[int, "Canvas"] = {}
+_prepared: WeakKeyDictionary[Sites, "Canvas"] = WeakKeyDictionary()
 _lock = RLock()
 
 
@@ -64,10 +64,9 @@ def can_draw(area: Sites) -> bool:
 def canvas_of(area: Sites) -> Canvas:
     """The area's canvas, which is kept for as long as the area is."""
     with _lock:
-        if id(area) not in _prepared:
-            _prepared[id(area)] = _prepare(area)
-            weakref.finalize(area, _prepared.pop, id(area), None)
-        return _prepared[id(area)]
+        if area not in _prepared:
+            _prepared[area] = _prepare(area)
+        return _prepared[area]
 
 
 def _prepare(area: Sites) -> Canvas:
@@ -116,9 +115,7 @@ def _from_geometry(geometry: Array, crs: Any) -> Canvas:
         outlines = Outlines.from_polygons(geometry)
     if display.transformer is not None:
         outlines = _on_page(geometry, outlines, crs, display)
-    shapes: Outlines | Pixels = (
-        outlines if len(geometry) <= _MOST_POLYGONS else rasterize_outlines(outlines)
-    )
+    shapes = outlines if len(geometry) <= _MOST_POLYGONS else rasterize_outlines(outlines)
     return Canvas(shapes, display)
 
 

@@ -37,9 +37,9 @@ def rasterize_outlines(outlines: Outlines, longest_side: int = LONGEST_SIDE) -> 
     return image
 
 
-def rasterize_points(points: Points, longest_side: int = LONGEST_SIDE) -> Pixels:
+def rasterize_points(points: Points) -> Pixels:
     """Give each pixel the nearest site, if one is close."""
-    image = Pixels.blank(points.bounds, longest_side)
+    image = Pixels.blank(points.bounds, LONGEST_SIDE)
     known = np.flatnonzero(np.isfinite(points.positions).all(axis=1))
     reach = max(1.5 * points.spacing, 6 * image.pixel_size[0])
     tree = KDTree(points.positions[known], balanced_tree=False)

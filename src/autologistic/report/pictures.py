@@ -92,16 +92,14 @@ def _scenario_rows(results: Results) -> list[list[Panel]]:
 
 
 def _overview(results: Results) -> Picture:
-    pairs = [
-        _fit_row(results)[:2],
-        *(own[:2] for own in _scenario_rows(results)[:_SCENARIOS_IN_OVERVIEW]),
-    ]
-    if len(pairs) == 1:
-        panels, columns = _fit_row(results), 3
-    elif len(pairs) == 2:
-        panels, columns = [*pairs[0], *pairs[1]], 2
+    scenarios = _scenario_rows(results)[:_SCENARIOS_IN_OVERVIEW]
+    rows = [_fit_row(results), *scenarios]
+    if not scenarios:
+        panels, columns = rows[0], 3
+    elif len(scenarios) == 1:
+        panels, columns = [panel for row in rows for panel in row[:2]], 2
     else:
-        panels, columns = [pair[row] for row in (0, 1) for pair in pairs], len(pairs)
+        panels, columns = [row[place] for place in (0, 1) for row in rows], len(rows)
     return replace(_maps(results, panels, columns, SCREEN_DPI), title=results.title)
 
 
