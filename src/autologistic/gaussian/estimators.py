@@ -93,7 +93,6 @@ def exact(field: GaussianField, columns: Floats) -> Solution:
             progress.advance()
     best = _profile(field, columns, eta)
     covariance = linalg.block_diag(best.covariance, axes @ axes.T)
-    covariance = covariance[-len(best.theta) :, -len(best.theta) :]
     return Solution(best.theta, covariance, best.scale, best.llf, () if arrived else (_NO_MAXIMUM,))
 
 

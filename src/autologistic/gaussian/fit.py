@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
 from autologistic.arrays import Floats, Mask
-from autologistic.errors import InputError, require_choice, require_count, require_level, unknown
+from autologistic.errors import InputError, require_choice, require_count, require_level
 from autologistic.figures.maps import draw_map
 from autologistic.gaussian.estimators import Solution
 from autologistic.gaussian.field import Factorisation, GaussianField
@@ -20,7 +20,7 @@ from autologistic.seeds import resolve_seed, stream
 from autologistic.text import FilePath
 
 _TITLES = {"mean": "Mean", "filled": "Filled in", "observed": "Observed", "residual": "Residual"}
-_METHODS = {"exact": "exact maximum likelihood", "mple": "maximum pseudolikelihood"}
+METHODS = {"exact": "exact maximum likelihood", "mple": "maximum pseudolikelihood"}
 _MOST_SIMULATED_VALUES = 2**27
 
 
@@ -100,7 +100,7 @@ class GaussianFit:
             "Boundary": self._boundary,
             "Neighbourhood": given.area.graph.description,
             "Sites": f"{len(given.y):,}; the likelihood explains {self._field.modelled.sum():,}",
-            "Method": _METHODS[self.method],
+            "Method": METHODS[self.method],
             "Scale": f"{self.scale:.6g}, the variance of a site given its neighbours",
             "Log-likelihood": f"{self.llf:.2f}",
             "Converged": "yes" if self.converged else "NO: this fit cannot be trusted",
@@ -138,8 +138,7 @@ class GaussianFit:
         >>> float(fit.predict("filled")[0])
         3.1
         """
-        if kind not in ("mean", "filled"):
-            raise unknown("kind of prediction", kind, ("mean", "filled"))
+        require_choice("kind of prediction", kind, ("mean", "filled"))
         return self._map(kind)
 
     def _map(self, kind: str) -> pd.Series:
@@ -147,8 +146,7 @@ class GaussianFit:
         given = self._inputs
         plain = {"mean": self._mean, "observed": given.y, "residual": given.y - self._mean}
         values = plain[kind] if kind in plain else self._expected(self._field.known)[0]
-        series = pd.Series(values, given.area.frame.index, name=kind, copy=True)
-        return series.reindex(given.input_area.frame.index)
+        return given.table({kind: values})[kind]
 
     def simulate(self, size: int = 1, seed: int | None = None) -> Floats:
         """Draw maps exactly. An inner boundary keeps its edge.
@@ -221,7 +219,7 @@ class GaussianFit:
             ax=ax,
             title=_TITLES[kind],
             label="Observed − mean" if kind == "residual" else given.response,
-            unsurveyed=self._map("observed").isna() & given.kept,
+            unsurveyed=given.unsurveyed,
             limits=(scale.low, scale.high),
             trusted=self.converged or kind == "observed",
         )

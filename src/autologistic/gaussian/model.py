@@ -11,7 +11,7 @@ from autologistic.errors import InputError, listing, require_choice, warn
 from autologistic.formula.covariates import clean_covariate
 from autologistic.gaussian import estimators
 from autologistic.gaussian.field import GaussianField
-from autologistic.gaussian.fit import GaussianFit
+from autologistic.gaussian.fit import METHODS, GaussianFit
 from autologistic.gis import StudyArea
 from autologistic.inputs.record import Inputs, as_area, formula_inputs
 from autologistic.model.boundaries import close_graph
@@ -20,7 +20,6 @@ from autologistic.neighborhood import Neighborhood
 from autologistic.threads import limit_threads
 
 BOUNDARIES = ("free", "inner", "torus", "augmented")
-METHODS = ("exact", "mple")
 
 
 class AutoGaussian:

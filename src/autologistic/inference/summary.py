@@ -55,7 +55,7 @@ class Summary:
         }
         return [pd.DataFrame(cells)] if len(self.smooth_terms) else []
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         table = self._cells().to_string(col_space=8)
         width = max(WIDTH, len(table.partition("\n")[0]))
         lines = [self._title.center(width).rstrip(), "=" * width]
@@ -69,8 +69,6 @@ class Summary:
                 lines.append(f"{title}:")
                 lines += [line for each in sentences for line in _wrapped("  - ", each, width)]
         return printable("\n".join(lines))
-
-    __repr__ = __str__
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'

@@ -194,16 +194,13 @@ def _collect(
     by_fold = {int(fold): _scores(part) for fold, part in scored.groupby("fold")}
     fold_scores = pd.concat(by_fold, names=["fold"])
     warnings = _doubts(results)
-    verdicts = judge_skill(scores, fold_scores["brier"].unstack())
-    if warnings:
-        verdicts = list(warnings)
     predictions = plan.model._inputs.table({c: sites[c].to_numpy() for c in sites.columns[:-1]})
     return CrossValidation(
         scores=scores,
         fold_scores=fold_scores,
         folds=_fold_table(plan, results),
         predictions=predictions.astype({"fold": "Int32"}),
-        verdicts=tuple(verdicts),
+        verdicts=warnings or tuple(judge_skill(scores, fold_scores["brier"].unstack())),
         reliable=not warnings,
         warnings=warnings,
         description=description,
