@@ -5,6 +5,7 @@ import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
 
 import drawn_areas
 import geopandas as gpd
@@ -18,6 +19,7 @@ from made_files import raster
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
 from rasterio import features
 from rasterio.transform import from_bounds
 
@@ -27,7 +29,7 @@ from autologistic.figures import canvas, draw_map
 from autologistic.figures.panels import Panel, draw_panels
 from autologistic.figures.projection import choose_display
 from autologistic.figures.rasterize import rasterize_outlines
-from autologistic.figures.saving import render_png
+from autologistic.figures.saving import as_png, render_png
 from autologistic.figures.shapes import Outlines, Pixels
 from autologistic.gis import StudyArea
 from autologistic.gis.output.scales import Scale
@@ -190,6 +192,15 @@ def test_threads_draw_the_same_pictures_as_one_thread():
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(render, range(4)))
     assert together == [render(seed) for seed in range(4)] and len(set(together)) == 4
+
+
+def test_a_png_holds_its_pixels_and_resolution():
+    pixels = np.random.default_rng(0).integers(256, size=(7, 12, 3), dtype=np.uint8)[:, 2:]
+    png = as_png(pixels, 300)
+    Image.open(BytesIO(png)).verify()
+    image = Image.open(BytesIO(png))
+    assert np.array_equal(image, pixels)
+    assert image.info["dpi"] == pytest.approx((300, 300), abs=0.01)
 
 
 def test_writing_a_picture_does_not_load_pyplot():

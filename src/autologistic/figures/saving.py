@@ -1,5 +1,7 @@
 """Figures as PNG bytes, without pyplot and from any thread."""
 
+import struct
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,21 +53,21 @@ class Picture:
     @property
     def png(self) -> bytes:
         if not self.title:
-            return self._encoded(self._grid)
+            return as_png(self._grid, self.dpi)
         with _lock:
             heading = Figure((self._grid.shape[1] / self.dpi, _HEADING_INCHES), self.dpi)
             heading.text(
                 0.5, 0.4, self.title, ha="center", va="center", size=13, color=INK, parse_math=False
             )
             image = np.vstack([_pixels(heading), self._grid])
-        return self._encoded(image)
+        return as_png(image, self.dpi)
 
     @property
     def tiles(self) -> list[bytes]:
         """Each axes on its own, so that a narrow screen can stack them."""
         rows, columns = self._shape
         tiles = [tile for row in np.vsplit(self._grid, rows) for tile in np.hsplit(row, columns)]
-        return [self._encoded(tile) for tile in tiles[: self.count]]
+        return [as_png(tile, self.dpi) for tile in tiles[: self.count]]
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -81,15 +83,32 @@ class Picture:
             self.draw(np.array([tile.add_subplot() for tile in tiles[: self.count]], dtype=object))
             return _pixels(figure)
 
-    def _encoded(self, image: Array) -> bytes:
-        picture = BytesIO()
+
+def as_png(image: Array, dpi: int) -> bytes:
+    """Encode RGB bytes, with no row predicted from its neighbours.
+
+    Pillow always tries PNG's filters on each row. On flat colours that takes twice as long as the
+    compression itself, and makes the file larger.
+    """
+    height, width, _ = image.shape
+    rows = np.pad(image.reshape(height, -1), [(0, 0), (1, 0)])  # A leading 0 means no filter.
+    dots_a_metre = round(dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">II5B", width, height, 8, 2, 0, 0, 0),  # 8 bits of R, G and B
+        b"pHYs" + struct.pack(">IIB", dots_a_metre, dots_a_metre, 1),
         # Harder compression takes longer than drawing, and saves a tenth.
-        Image.fromarray(image).save(picture, "png", compress_level=3, dpi=(self.dpi, self.dpi))
-        return picture.getvalue()
+        b"IDAT" + zlib.compress(rows.data, 3),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
 
 
 def _pixels(figure: Figure) -> Array:
     figure.set_facecolor("white")
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3]
+    # Pillow drops the alpha channel several times faster than NumPy copies the other three.
+    return np.asarray(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
