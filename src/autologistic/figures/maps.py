@@ -187,7 +187,8 @@ def _frame(ax: Axes, canvas: Canvas, title: str | None) -> None:
     ax.set_axis_off()
     if title:
         lines = "\n".join(textwrap.fill(line, 52) for line in str(title).splitlines())
-        ax.set_title(lines, fontsize=TITLE, color=INK, pad=4, parse_math=False)
+        # Left to find the height itself, matplotlib would lay out the hidden ticks to clear them.
+        ax.set_title(lines, y=1, fontsize=TITLE, color=INK, pad=4, parse_math=False)
 
 
 def _explain(
