@@ -26,7 +26,7 @@ from rasterio.transform import from_bounds
 import autologistic as al
 from autologistic import InputError
 from autologistic.figures import canvas, draw_map
-from autologistic.figures.panels import Panel, draw_panels
+from autologistic.figures.panels import Panel, draw_panels, map_sheet
 from autologistic.figures.projection import choose_display
 from autologistic.figures.rasterize import rasterize_outlines
 from autologistic.figures.saving import as_png, render_png
@@ -192,6 +192,21 @@ def test_threads_draw_the_same_pictures_as_one_thread():
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(render, range(4)))
     assert together == [render(seed) for seed in range(4)] and len(set(together)) == 4
+
+
+def test_maps_on_a_sheet_line_up_whatever_their_titles_and_legends():
+    area, ones = drawn_areas.polygons(20), np.ones(20)
+    panels = [
+        Panel(ones, "presence", "Observed"),
+        Panel(ones, "probability", "Two\nlines", extrapolated=np.arange(20) == 7),
+        Panel(2 * ones, "transition", "Range change", extrapolated=np.arange(20) == 7),
+    ]
+    spans = []
+    for image in map_sheet(area, panels, 60).images:
+        inked = (image < 250).any(axis=2)
+        assert not inked[[0, -1]].any() and not inked[:, [0, -1]].any()
+        spans.append(np.flatnonzero(inked.mean(axis=1) > 0.85)[[0, -1]].tolist())
+    assert spans == [spans[0]] * 3
 
 
 def test_a_png_holds_its_pixels_and_resolution():

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 import autologistic as al
 from autologistic.figures.canvas import canvas_of
-from autologistic.figures.saving import Picture
+from autologistic.figures.saving import Picture, Sheet
 from autologistic.figures.shapes import Outlines, Pixels, Points
 from autologistic.gis.output.scales import Scale
 from autologistic.report.page import render_page
@@ -60,7 +60,7 @@ def report(request, tmp_path_factory):
     else:
         # The charts take long to draw, and do not depend on the form of the sites.
         results = Results.of(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
-        page = render_page(results, {"checks": Picture(len, 1, 1, (1, 1), 20)})
+        page = render_page(results, {"checks": Picture(Sheet(len, 1, (1, 1), 20))})
         path.write_text(page, encoding="utf-8")
     return path, fit, warmer
 

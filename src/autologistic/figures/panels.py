@@ -10,11 +10,15 @@ from numpy.typing import ArrayLike
 from autologistic.arrays import Array
 from autologistic.figures.canvas import canvas_of
 from autologistic.figures.maps import draw_map, map_size, site_values
+from autologistic.figures.saving import Sheet
 from autologistic.figures.style import grid_or_new
 from autologistic.gis.output.scales import Scale
 from autologistic.gis.sites import Sites
 
 PANEL_WIDTH = 4.6
+_PAD_INCHES = 0.04
+# The share of its tile that a map keeps under a title of very many lines.
+_LEAST_HEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,33 @@ def draw_panels(area: Sites, panels: Sequence[Panel], *, axes: Any = None) -> Ar
     for ax, panel in zip(axes, on_shared_scales(area, panels), strict=True):
         draw_map(area, ax=ax, **vars(panel))
     return axes
+
+
+def map_sheet(area: Sites, panels: Sequence[Panel], dpi: int) -> Sheet:
+    """A tile for each map. One alone is drawn larger."""
+    canvas = canvas_of(area)
+    size = map_size(canvas) if len(panels) == 1 else map_size(canvas, PANEL_WIDTH)
+    return Sheet(
+        lambda axes: _line_up(draw_panels(area, panels, axes=axes)), len(panels), size, dpi
+    )
+
+
+def _line_up(axes: Array) -> None:
+    """Give all maps the same place in their tiles, with room for every title and legend.
+
+    A layout engine would centre each on its own, and take two passes to do it.
+    """
+    figure, tile = axes[0].get_figure(root=True), axes[0].get_figure(root=False)
+    figure.set_layout_engine("none")
+    overhangs = []
+    for ax in axes:
+        ax.set_position((0, 0, 1, 1))
+        whole = ax.get_tightbbox(for_layout_only=True)
+        overhangs.append(np.abs(whole.extents - ax.bbox.extents))
+    margins = np.max(overhangs, axis=0) + _PAD_INCHES * figure.dpi
+    left, bottom, right, top = margins / np.tile(tile.bbox.size, 2)
+    for ax in axes:
+        ax.set_position((left, bottom, 1 - left - right, max(1 - bottom - top, _LEAST_HEIGHT)))
 
 
 def on_shared_scales(area: Sites, panels: Sequence[Panel]) -> list[Panel]:

@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from io import BytesIO
@@ -26,8 +26,7 @@ _lock = RLock()
 def render_png(draw: Callable[[Figure], object], size: tuple[float, float], dpi: int) -> bytes:
     """Call `draw` on a new figure of `size` inches, and return the picture."""
     with _lock:
-        figure = Figure(figsize=size, layout="constrained", facecolor="white")
-        FigureCanvasAgg(figure)
+        figure = _new_figure(size, None)
         draw(figure)
         picture = BytesIO()
         figure.savefig(picture, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
@@ -35,60 +34,63 @@ def render_png(draw: Callable[[Figure], object], size: tuple[float, float], dpi:
 
 
 @dataclass(frozen=True)
-class Picture:
-    """A grid of `count` axes, each within its own tile of `size` inches. It is drawn when read."""
+class Sheet:
+    """`count` axes, each within its own tile of `size` inches. They are drawn when first read."""
 
     draw: Callable[[Array], object]
     count: int
-    columns: int
     size: tuple[float, float]
     dpi: int
+
+    @cached_property
+    def images(self) -> list[Array]:
+        width, height = (round(inches * self.dpi) / self.dpi for inches in self.size)
+        with _lock:
+            figure = _new_figure((width, self.count * height), self.dpi)
+            tiles = figure.subfigures(self.count, squeeze=False, hspace=0).ravel()
+            self.draw(np.array([tile.add_subplot() for tile in tiles], dtype=object))
+            return np.vsplit(_pixels(figure.canvas), self.count)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The tiles of a sheet, or the `chosen` ones, in rows of `columns`."""
+
+    sheet: Sheet
+    columns: int = 1
+    chosen: Sequence[int] | None = None
     title: str | None = None
 
     @property
     def screen_width(self) -> int:
         """Of one tile, in CSS pixels, such that the text of all pictures is the same size."""
-        return round(100 * self.size[0])
+        return round(100 * self.sheet.size[0])
 
     @property
     def png(self) -> bytes:
-        if not self.title:
-            return as_png(self._grid, self.dpi)
-        with _lock:
-            heading = Figure((self._grid.shape[1] / self.dpi, _HEADING_INCHES), self.dpi)
-            heading.text(
-                0.5, 0.4, self.title, ha="center", va="center", size=13, color=INK, parse_math=False
-            )
-            image = np.vstack([_pixels(heading), self._grid])
-        return as_png(image, self.dpi)
+        images, dpi = self._images, self.sheet.dpi
+        columns = min(self.columns, len(images))
+        images += [np.full_like(images[0], 255)] * (-len(images) % columns)
+        rows = [np.hstack(images[at : at + columns]) for at in range(0, len(images), columns)]
+        if self.title:
+            rows.insert(0, _heading(self.title, rows[0].shape[1] / dpi, dpi))
+        return as_png(np.vstack(rows), dpi)
 
     @property
     def tiles(self) -> list[bytes]:
         """Each axes on its own, so that a narrow screen can stack them."""
-        rows, columns = self._shape
-        tiles = [tile for row in np.vsplit(self._grid, rows) for tile in np.hsplit(row, columns)]
-        return [as_png(tile, self.dpi) for tile in tiles[: self.count]]
+        return [as_png(image, self.sheet.dpi) for image in self._images]
 
     @property
-    def _shape(self) -> tuple[int, int]:
-        return -(-self.count // self.columns), min(self.columns, self.count)
-
-    @cached_property
-    def _grid(self) -> Array:
-        rows, columns = self._shape
-        width, height = (round(inches * self.dpi) / self.dpi for inches in self.size)
-        with _lock:
-            figure = Figure((columns * width, rows * height), self.dpi, layout="constrained")
-            tiles = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).ravel()
-            self.draw(np.array([tile.add_subplot() for tile in tiles[: self.count]], dtype=object))
-            return _pixels(figure)
+    def _images(self) -> list[Array]:
+        return [self.sheet.images[number] for number in self.chosen or range(self.sheet.count)]
 
 
 def as_png(image: Array, dpi: int) -> bytes:
     """Encode RGB bytes, with no row predicted from its neighbours.
 
-    Pillow always tries PNG's filters on each row. On flat colours that takes twice as long as the
-    compression itself, and makes the file larger.
+    Pillow always tries PNG's filters on each row. That takes twice as long as the compression
+    itself, and gives a smaller file only for the gradients of a raster.
     """
     height, width, _ = image.shape
     rows = np.pad(image.reshape(height, -1), [(0, 0), (1, 0)])  # A leading 0 means no filter.
@@ -106,9 +108,21 @@ def as_png(image: Array, dpi: int) -> bytes:
     )
 
 
-def _pixels(figure: Figure) -> Array:
-    figure.set_facecolor("white")
-    canvas: Any = FigureCanvasAgg(figure)
+def _heading(title: str, width: float, dpi: int) -> Array:
+    with _lock:
+        figure = _new_figure((width, _HEADING_INCHES), dpi)
+        figure.text(0.5, 0.4, title, ha="center", va="center", size=13, color=INK, parse_math=False)
+        return _pixels(figure.canvas)
+
+
+def _new_figure(size: tuple[float, float], dpi: int | None) -> Figure:
+    # Agg rounds down to whole pixels, so a size must not fall short by a rounding error.
+    figure = Figure((size[0] + 1e-9, size[1] + 1e-9), dpi, layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def _pixels(canvas: Any) -> Array:
     canvas.draw()
     # Pillow drops the alpha channel several times faster than NumPy copies the other three.
     return np.asarray(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))

@@ -15,7 +15,8 @@ from autologistic.checks.validation.result import CrossValidation
 from autologistic.errors import InputError
 from autologistic.figures.canvas import can_draw
 from autologistic.figures.overlays import read_outline
-from autologistic.figures.panels import Panel
+from autologistic.figures.panels import Panel, map_sheet, on_shared_scales
+from autologistic.figures.saving import Sheet
 from autologistic.gis import StudyArea
 from autologistic.gis.overlay import Overlay
 from autologistic.inputs.shorthand import POSITION
@@ -26,6 +27,7 @@ from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.projection import Projection
 
 _MOST_COVARIATES, _MOST_SITES_WITH_INTERVAL = 12, 100_000
+_SCREEN_DPI = 150
 _SCENARIO_MAPS = (
     "projected",
     "change",
@@ -165,3 +167,19 @@ class Results:
             }
             for each in self.projections
         ]
+
+    @cached_property
+    def main_panels(self) -> list[list[Panel]]:
+        """The chief maps of the fit, then three for each scenario, whose changes share a scale."""
+        kinds = ("observed", "relative") if self.is_relative else ("observed", "marginal", "filled")
+        rows = [[self.fit_panels[kind] for kind in kinds if kind in self.fit_panels]]
+        changes = on_shared_scales(self.area, [own["change"] for own in self.scenario_panels])
+        for own, change in zip(self.scenario_panels, changes, strict=True):
+            rows.append([own["projected"], change, own["range_change"]])
+        return rows
+
+    @cached_property
+    def main_sheet(self) -> Sheet:
+        """Those maps, drawn once for the overview and the report."""
+        panels = [panel for row in self.main_panels for panel in row]
+        return map_sheet(self.area, panels, _SCREEN_DPI)
