@@ -209,6 +209,13 @@ def test_maps_on_a_sheet_line_up_whatever_their_titles_and_legends():
     assert spans == [spans[0]] * 3
 
 
+def test_a_long_title_stays_within_the_narrow_tile_of_a_tall_map():
+    area = drawn_areas.polygons(20, bounds=(400_000, 5_000_000, 450_000, 5_100_000))
+    panel = Panel(np.ones(20), title="Projected: A1B 2070-2099, medium-high emissions")
+    image = map_sheet(area, [panel, panel], 100).images[0]
+    assert (image[:, [0, 1, -2, -1]] == 255).all()
+
+
 def test_a_png_holds_its_pixels_and_resolution():
     pixels = np.random.default_rng(0).integers(256, size=(7, 12, 3), dtype=np.uint8)[:, 2:]
     png = as_png(pixels, 300)

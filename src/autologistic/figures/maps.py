@@ -22,6 +22,7 @@ from autologistic.gis.sites import Sites
 
 NOT_SURVEYED = Mark("Not surveyed", ".....", ".", 0.15)
 EXTRAPOLATED = Mark("Extrapolated", "/////", "x", 0.4)
+TITLE_LETTERS = 52
 
 # Height over width of the frame: a transect still needs room for its legend.
 _FLATTEST, _TALLEST = 0.12, 1.45
@@ -122,6 +123,10 @@ def map_size(canvas: Canvas, width: float = 6.5) -> tuple[float, float]:
     return width, width * aspect + 1.15
 
 
+def wrap_title(title: str | None, letters: int = TITLE_LETTERS) -> str:
+    return "\n".join(textwrap.fill(line, letters) for line in str(title or "").splitlines())
+
+
 def site_values(area: Sites, values: ArrayLike, name: str) -> Floats:
     """One number for each site. A Series is matched by id, never by position."""
     ids = area.frame.index
@@ -186,9 +191,8 @@ def _frame(ax: Axes, canvas: Canvas, title: str | None) -> None:
     ax.set_aspect("equal")
     ax.set_axis_off()
     if title:
-        lines = "\n".join(textwrap.fill(line, 52) for line in str(title).splitlines())
         # Left to find the height itself, matplotlib would lay out the hidden ticks to clear them.
-        ax.set_title(lines, y=1, fontsize=TITLE, color=INK, pad=4, parse_math=False)
+        ax.set_title(wrap_title(title), y=1, fontsize=TITLE, color=INK, pad=4, parse_math=False)
 
 
 def _explain(

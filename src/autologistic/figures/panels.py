@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from autologistic.arrays import Array
 from autologistic.figures.canvas import canvas_of
-from autologistic.figures.maps import draw_map, map_size, site_values
+from autologistic.figures.maps import TITLE_LETTERS, draw_map, map_size, site_values, wrap_title
 from autologistic.figures.saving import Sheet
 from autologistic.figures.style import grid_or_new
 from autologistic.gis.output.scales import Scale
 from autologistic.gis.sites import Sites
 
 PANEL_WIDTH = 4.6
-_PAD_INCHES = 0.04
+_PAD_INCHES, _LETTERS_AN_INCH = 0.04, 11.5
 # The share of its tile that a map keeps under a title of very many lines.
 _LEAST_HEIGHT = 0.1
 
@@ -54,6 +54,8 @@ def map_sheet(area: Sites, panels: Sequence[Panel], dpi: int) -> Sheet:
     """A tile for each map. One alone is drawn larger."""
     canvas = canvas_of(area)
     size = map_size(canvas) if len(panels) == 1 else map_size(canvas, PANEL_WIDTH)
+    letters = min(int(size[0] * _LETTERS_AN_INCH), TITLE_LETTERS)
+    panels = [replace(panel, title=wrap_title(panel.title, letters)) for panel in panels]
     return Sheet(
         lambda axes: _line_up(draw_panels(area, panels, axes=axes)), len(panels), size, dpi
     )
