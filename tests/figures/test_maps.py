@@ -296,3 +296,26 @@ def test_replicate_maps_are_drawn_side_by_side(points):
     places = (shapes.positions if points else shapes.vertices).reshape(4, -1, 2)
     panels = shapely.envelope(shapely.multipoints(places))
     assert shapely.intersects(panels[:, None], panels).sum() == 4
+
+
+@pytest.mark.parametrize("name", ["replicate cells", "replicate points", *SEAMS])
+def test_records_are_drawn_on_their_own_sites(name, tmp_path):
+    if name in SEAMS:
+        area = SEAMS[name](tmp_path)
+    else:
+        xy, cells = [(0, 0), (5, 1), (2, 4), (7, 7), (1, 9), (9, 3)], (2, 3)
+        graph = al.Neighborhood
+        one = graph.from_points(xy) if "points" in name else graph.from_grid(cells)
+        area = StudyArea.from_frame(pd.DataFrame({"y": np.arange(24)}), one.replicated(4))
+    for site in (area.n_sites // 2, area.n_sites - 1):
+        found = np.arange(area.n_sites) == site
+        ax = draw_map(area, found, records=found, ax=new_axes())
+        shapes, (dot,) = canvas.canvas_of(area).shapes, ax.lines[0].get_xydata()
+        if isinstance(shapes, Outlines):
+            assert shapes.paths[site].contains_point(dot)
+        elif isinstance(shapes, Pixels):
+            rows, cols = np.nonzero(shapes.sites == site)
+            gaps = np.abs(shapes.to_page(cols + 0.5, rows + 0.5) - dot)
+            assert gaps.max(axis=1).min() < 2 * max(shapes.pixel_size)
+        else:
+            assert dot == pytest.approx(shapes.positions[site])

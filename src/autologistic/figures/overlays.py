@@ -14,18 +14,24 @@ from autologistic.gis import overlay
 from autologistic.gis.grid import Grid
 from autologistic.gis.hints import Hints
 from autologistic.gis.sites import Sites
+from autologistic.neighborhood import seam
+from autologistic.neighborhood.sites import side_by_side
 
 RECORD = "#d55e00"
 _FINEST_SHARE = 1 / 3000
 
 
 def page_centres(area: Sites) -> Floats:
-    canvas, centres = canvas_of(area), area.centroids()
-    if centres is None and area.graph.cells is not None:
-        centres = Grid.around(area.graph.cells).points()
-    return canvas.display.forward(
-        np.asarray(area.graph.coordinates if centres is None else centres)
-    )
+    """Where the area's canvas has each site."""
+    canvas, centres, graph = canvas_of(area), area.centroids(), area.graph
+    if centres is None:
+        if graph.cells is not None:
+            return Grid.around(side_by_side(graph, graph.cells)).points()
+        return side_by_side(graph, np.asarray(graph.coordinates, dtype=float))
+    if canvas.display.transformer is None and (world := seam.cylinder(area.crs)):
+        left, _, right, _ = canvas.shapes.bounds
+        return np.column_stack([world.near(centres[:, 0], (left + right) / 2), centres[:, 1]])
+    return canvas.display.forward(centres)
 
 
 def draw_records(ax: Axes, points: Floats) -> list[Any]:
