@@ -158,3 +158,11 @@ def test_without_scripts_the_maps_are_pictures(browser, report):
         page.locator(".still").first.is_visible() and not page.locator(".maps").first.is_visible()
     )
     page.close()
+
+
+def test_the_coefficients_fit_a_phone(page):
+    page.set_viewport_size({"width": 320, "height": 700})
+    table = page.locator("#model .scroll").first
+    assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+    label = table.locator("td").nth(6).evaluate("td => getComputedStyle(td, '::before').content")
+    assert label == '"MC err"'
