@@ -193,6 +193,12 @@ def test_layers_figures_and_text(fit, tmp_path):
         found.plot("spread")
 
 
+@pytest.mark.parametrize("legend", [True, False])
+def test_three_maps_have_legends_only_if_asked(fit, legend):
+    axes = fit.project(WARMER, interval=None).plot(ax=Figure().subplots(1, 3), legend=legend)
+    assert [bool(ax.child_axes) for ax in axes] == [legend] * 3
+
+
 def test_an_untrusted_fit_is_marked_everywhere(tmp_path):
     frame = squares()
     area = al.read(write_raster(tmp_path / "in.tif", temp=frame.temp, present=frame.present))

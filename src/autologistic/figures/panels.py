@@ -41,12 +41,14 @@ class Panel:
         return replace(self, **{name: value for name, value in options.items() if value is not ...})
 
 
-def draw_panels(area: Sites, panels: Sequence[Panel], *, axes: Any = None) -> Array:
+def draw_panels(
+    area: Sites, panels: Sequence[Panel], *, axes: Any = None, legend: bool = True
+) -> Array:
     """Draw maps side by side, and return their axes. Maps of one kind share one scale."""
     columns = 2 if len(panels) == 4 else 3
     axes = grid_or_new(axes, len(panels), columns, map_size(canvas_of(area), PANEL_WIDTH))
     for ax, panel in zip(axes, on_shared_scales(area, panels), strict=True):
-        draw_map(area, ax=ax, **vars(panel))
+        draw_map(area, ax=ax, legend=legend, **vars(panel))
     return axes
 
 

@@ -185,7 +185,8 @@ class Projection(Summarised, Generic[AnyFit]):
             panel = self._panel(kind or "change").changed(**options)
             return draw_map(area, ax=cast(Axes | None, ax), legend=legend, **vars(panel))
         kinds = ("baseline", "projected", "change")
-        return draw_panels(area, [self._panel(k).changed(**options) for k in kinds], axes=ax)
+        panels = [self._panel(each).changed(**options) for each in kinds]
+        return draw_panels(area, panels, axes=ax, legend=legend)
 
     def to_file(self, path: FilePath, *, layer: str | None = None) -> Path:
         """Write `table` as a layer that opens coloured by the change, or as a plain table.
