@@ -3,7 +3,9 @@
 import gc
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
 
 import drawn_areas
 import geopandas as gpd
@@ -17,16 +19,17 @@ from made_files import raster
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
 from rasterio import features
 from rasterio.transform import from_bounds
 
 import autologistic as al
 from autologistic import InputError
 from autologistic.figures import canvas, draw_map
-from autologistic.figures.panels import Panel, draw_panels
+from autologistic.figures.panels import Panel, draw_panels, map_sheet
 from autologistic.figures.projection import choose_display
 from autologistic.figures.rasterize import rasterize_outlines
-from autologistic.figures.saving import render_png
+from autologistic.figures.saving import as_png, render_png
 from autologistic.figures.shapes import Outlines, Pixels
 from autologistic.gis import StudyArea
 from autologistic.gis.output.scales import Scale
@@ -191,6 +194,37 @@ def test_threads_draw_the_same_pictures_as_one_thread():
     assert together == [render(seed) for seed in range(4)] and len(set(together)) == 4
 
 
+def test_maps_on_a_sheet_line_up_whatever_their_titles_and_legends():
+    area, ones = drawn_areas.polygons(20), np.ones(20)
+    panels = [
+        Panel(ones, "presence", "Observed"),
+        Panel(ones, "probability", "Two\nlines", extrapolated=np.arange(20) == 7),
+        Panel(2 * ones, "transition", "Range change", extrapolated=np.arange(20) == 7),
+    ]
+    spans = []
+    for image in map_sheet(area, panels, 60).images:
+        inked = (image < 250).any(axis=2)
+        assert not inked[[0, -1]].any() and not inked[:, [0, -1]].any()
+        spans.append(np.flatnonzero(inked.mean(axis=1) > 0.85)[[0, -1]].tolist())
+    assert spans == [spans[0]] * 3
+
+
+def test_a_long_title_stays_within_the_narrow_tile_of_a_tall_map():
+    area = drawn_areas.polygons(20, bounds=(400_000, 5_000_000, 450_000, 5_100_000))
+    panel = Panel(np.ones(20), title="Projected: A1B 2070-2099, medium-high emissions")
+    image = map_sheet(area, [panel, panel], 100).images[0]
+    assert (image[:, [0, 1, -2, -1]] == 255).all()
+
+
+def test_a_png_holds_its_pixels_and_resolution():
+    pixels = np.random.default_rng(0).integers(256, size=(7, 12, 3), dtype=np.uint8)[:, 2:]
+    png = as_png(pixels, 300)
+    Image.open(BytesIO(png)).verify()
+    image = Image.open(BytesIO(png))
+    assert np.array_equal(image, pixels)
+    assert image.info["dpi"] == pytest.approx((300, 300), abs=0.01)
+
+
 def test_writing_a_picture_does_not_load_pyplot():
     script = """
 import sys, pandas
@@ -209,10 +243,10 @@ sys.exit("matplotlib.pyplot" in sys.modules)
 def test_a_canvas_goes_when_its_area_does():
     area = drawn_areas.points(9)
     assert canvas.canvas_of(area) is canvas.canvas_of(area)
-    key = id(area)
+    kept = weakref.ref(canvas.canvas_of(area))
     del area
     gc.collect()
-    assert key not in canvas._prepared
+    assert kept() is None
 
 
 def world_cells(folder, step, crs=4326, keep=lambda lon, lat: lat < 90):
@@ -262,3 +296,26 @@ def test_replicate_maps_are_drawn_side_by_side(points):
     places = (shapes.positions if points else shapes.vertices).reshape(4, -1, 2)
     panels = shapely.envelope(shapely.multipoints(places))
     assert shapely.intersects(panels[:, None], panels).sum() == 4
+
+
+@pytest.mark.parametrize("name", ["replicate cells", "replicate points", *SEAMS])
+def test_records_are_drawn_on_their_own_sites(name, tmp_path):
+    if name in SEAMS:
+        area = SEAMS[name](tmp_path)
+    else:
+        xy, cells = [(0, 0), (5, 1), (2, 4), (7, 7), (1, 9), (9, 3)], (2, 3)
+        graph = al.Neighborhood
+        one = graph.from_points(xy) if "points" in name else graph.from_grid(cells)
+        area = StudyArea.from_frame(pd.DataFrame({"y": np.arange(24)}), one.replicated(4))
+    for site in (area.n_sites // 2, area.n_sites - 1):
+        found = np.arange(area.n_sites) == site
+        ax = draw_map(area, found, records=found, ax=new_axes())
+        shapes, (dot,) = canvas.canvas_of(area).shapes, ax.lines[0].get_xydata()
+        if isinstance(shapes, Outlines):
+            assert shapes.paths[site].contains_point(dot)
+        elif isinstance(shapes, Pixels):
+            rows, cols = np.nonzero(shapes.sites == site)
+            gaps = np.abs(shapes.to_page(cols + 0.5, rows + 0.5) - dot)
+            assert gaps.max(axis=1).min() < 2 * max(shapes.pixel_size)
+        else:
+            assert dot == pytest.approx(shapes.positions[site])

@@ -11,10 +11,10 @@ from matplotlib.image import imread
 
 import autologistic as al
 from autologistic.figures.canvas import canvas_of
+from autologistic.figures.saving import Picture, Sheet
 from autologistic.figures.shapes import Outlines, Pixels, Points
 from autologistic.gis.output.scales import Scale
 from autologistic.report.page import render_page
-from autologistic.report.pictures import Picture
 from autologistic.report.results import Results
 
 MARKUP = '</script><b id="injected">{{ 7 * 7 }} $x$'
@@ -60,7 +60,7 @@ def report(request, tmp_path_factory):
     else:
         # The charts take long to draw, and do not depend on the form of the sites.
         results = Results.of(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
-        page = render_page(results, {"checks": Picture(len, 1, 1, (1, 1), 20)})
+        page = render_page(results, {"checks": Picture(Sheet(len, 1, (1, 1), 20))})
         path.write_text(page, encoding="utf-8")
     return path, fit, warmer
 
@@ -158,3 +158,11 @@ def test_without_scripts_the_maps_are_pictures(browser, report):
         page.locator(".still").first.is_visible() and not page.locator(".maps").first.is_visible()
     )
     page.close()
+
+
+def test_the_coefficients_fit_a_phone(page):
+    page.set_viewport_size({"width": 320, "height": 700})
+    table = page.locator("#model .scroll").first
+    assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+    label = table.locator("td").nth(6).evaluate("td => getComputedStyle(td, '::before').content")
+    assert label == '"MC err"'

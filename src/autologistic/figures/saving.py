@@ -1,6 +1,10 @@
 """Figures as PNG bytes, without pyplot and from any thread."""
 
-from collections.abc import Callable
+import struct
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from io import BytesIO
 from threading import RLock
 from typing import Any
@@ -22,50 +26,103 @@ _lock = RLock()
 def render_png(draw: Callable[[Figure], object], size: tuple[float, float], dpi: int) -> bytes:
     """Call `draw` on a new figure of `size` inches, and return the picture."""
     with _lock:
-        figure = Figure(figsize=size, layout="constrained", facecolor="white")
-        FigureCanvasAgg(figure)
+        figure = _new_figure(size, None)
         draw(figure)
         picture = BytesIO()
         figure.savefig(picture, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
     return picture.getvalue()
 
 
-def render_tiles(
-    draw: Callable[[Array], object],
-    count: int,
-    columns: int,
-    size: tuple[float, float],
-    dpi: int,
-    title: str | None,
-) -> Image.Image:
-    """Call `draw` on `count` axes, each of which keeps within its own tile of `size` inches."""
-    rows, (width, height) = -(-count // columns), (round(inches * dpi) / dpi for inches in size)
+@dataclass(frozen=True)
+class Sheet:
+    """`count` axes, each within its own tile of `size` inches. They are drawn when first read."""
+
+    draw: Callable[[Array], object]
+    count: int
+    size: tuple[float, float]
+    dpi: int
+
+    @cached_property
+    def images(self) -> list[Array]:
+        width, height = (round(inches * self.dpi) / self.dpi for inches in self.size)
+        with _lock:
+            figure = _new_figure((width, self.count * height), self.dpi)
+            tiles = figure.subfigures(self.count, squeeze=False, hspace=0).ravel()
+            self.draw(np.array([tile.add_subplot() for tile in tiles], dtype=object))
+            return np.vsplit(_pixels(figure.canvas), self.count)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The tiles of a sheet, or the `chosen` ones, in rows of `columns`."""
+
+    sheet: Sheet
+    columns: int = 1
+    chosen: Sequence[int] | None = None
+    title: str | None = None
+
+    @property
+    def screen_width(self) -> int:
+        """Of one tile, in CSS pixels, such that the text of all pictures is the same size."""
+        return round(100 * self.sheet.size[0])
+
+    @property
+    def png(self) -> bytes:
+        images, dpi = self._images, self.sheet.dpi
+        columns = min(self.columns, len(images))
+        images += [np.full_like(images[0], 255)] * (-len(images) % columns)
+        rows = [np.hstack(images[at : at + columns]) for at in range(0, len(images), columns)]
+        if self.title:
+            rows.insert(0, _heading(self.title, rows[0].shape[1] / dpi, dpi))
+        return as_png(np.vstack(rows), dpi)
+
+    @property
+    def tiles(self) -> list[bytes]:
+        """Each axes on its own, so that a narrow screen can stack them."""
+        return [as_png(image, self.sheet.dpi) for image in self._images]
+
+    @property
+    def _images(self) -> list[Array]:
+        return [self.sheet.images[number] for number in self.chosen or range(self.sheet.count)]
+
+
+def as_png(image: Array, dpi: int) -> bytes:
+    """Encode RGB bytes, with no row predicted from its neighbours.
+
+    Pillow always tries PNG's filters on each row. That takes twice as long as the compression
+    itself, and gives a smaller file only for the gradients of a raster.
+    """
+    height, width, _ = image.shape
+    rows = np.pad(image.reshape(height, -1), [(0, 0), (1, 0)])  # A leading 0 means no filter.
+    dots_a_metre = round(dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">II5B", width, height, 8, 2, 0, 0, 0),  # 8 bits of R, G and B
+        b"pHYs" + struct.pack(">IIB", dots_a_metre, dots_a_metre, 1),
+        # Harder compression takes longer than drawing, and saves a tenth.
+        b"IDAT" + zlib.compress(rows.data, 3),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
+
+
+def _heading(title: str, width: float, dpi: int) -> Array:
     with _lock:
-        figure = Figure(
-            (columns * width, rows * height), dpi, layout="constrained", facecolor="white"
-        )
-        canvas = FigureCanvasAgg(figure)
-        tiles = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).ravel()
-        draw(np.array([tile.add_subplot() for tile in tiles[:count]], dtype=object))
-        image = _pixels(canvas)
-        if not title:
-            return image
-        heading = Figure((columns * width, _HEADING_INCHES), dpi, facecolor="white")
-        heading.text(
-            0.5, 0.4, title, ha="center", va="center", size=13, color=INK, parse_math=False
-        )
-        return Image.fromarray(
-            np.vstack([np.asarray(_pixels(FigureCanvasAgg(heading))), np.asarray(image)])
-        )
+        figure = _new_figure((width, _HEADING_INCHES), dpi)
+        figure.text(0.5, 0.4, title, ha="center", va="center", size=13, color=INK, parse_math=False)
+        return _pixels(figure.canvas)
 
 
-def as_png(image: Image.Image, dpi: int) -> bytes:
-    picture = BytesIO()
-    # Harder compression takes longer than drawing, and saves a tenth.
-    image.save(picture, "png", compress_level=3, dpi=(dpi, dpi))
-    return picture.getvalue()
+def _new_figure(size: tuple[float, float], dpi: int | None) -> Figure:
+    # Agg rounds down to whole pixels, so a size must not fall short by a rounding error.
+    figure = Figure((size[0] + 1e-9, size[1] + 1e-9), dpi, layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
 
 
-def _pixels(canvas: Any) -> Image.Image:
+def _pixels(canvas: Any) -> Array:
     canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+    # Pillow drops the alpha channel several times faster than NumPy copies the other three.
+    return np.asarray(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
