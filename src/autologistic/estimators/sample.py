@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from autologistic.arrays import Array, Floats, Mask
 from autologistic.estimators.surface import Local
@@ -61,7 +62,9 @@ def collect(
         )
 
     pieces = [piece for block in chains.visit(field, draws, spacing, keep) for piece in block]
-    kept, prevalence, chain = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    kept, prevalence, chain = (
+        np.ascontiguousarray(np.concatenate(parts)) for parts in zip(*pieces, strict=True)
+    )
     return Rows(kept, prevalence, np.zeros_like(prevalence), chain)
 
 
@@ -101,18 +104,18 @@ class Sample:
         weights = np.exp(log_weights - log_weights.max())
         value = float(log_weights.max() + np.log(weights.sum()))
         weights /= weights.sum()
-        flat = statistics.reshape(-1, len(theta))
-        mean = np.einsum("i,ip->p", weights.ravel(), flat)
-        centred = flat - mean
-        weighted = centred * weights.reshape(-1, 1)
+        flat, roots = statistics.reshape(-1, len(theta)), np.sqrt(weights.ravel())
+        mean = weights.ravel() @ flat
+        scaled = flat - mean
+        scaled *= roots[:, None]
         # Chains are independent, so the spread of their sums allows for any autocorrelation.
-        by_chain = np.array([np.bincount(self.rows.chain.ravel(), each) for each in weighted.T])
-        noise = by_chain @ by_chain.T * (1 + 1 / by_chain.shape[1])
+        places = self.rows.chain.ravel(), np.arange(len(flat))
+        by_chain = sparse.coo_array((roots, places)) @ scaled
+        noise = by_chain.T @ by_chain * (1 + 1 / len(by_chain))
         is_linear = self.family.has_sufficient_statistics
         presence = None if is_linear else weighted_presence(self.rows.kept, weights)
         efficiency = float(1 / (weights**2).sum() / weights.size)
-        covariance = np.einsum("ip,iq->pq", weighted, centred)
-        return Local(value, mean, covariance, presence, noise, efficiency)
+        return Local(value, mean, scaled.T @ scaled, presence, noise, efficiency)
 
     def weighted_prevalence(self, theta: Floats) -> Floats:
         """The maps' prevalences, each repeated in proportion to its weight at `theta`."""

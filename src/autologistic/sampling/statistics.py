@@ -79,13 +79,19 @@ def _over_links(state: Array, pairs: Pairs, weights: Floats) -> Any:
 @kernel
 def _totals(maps: Array, pairs: Pairs, sites: Floats, links: Floats) -> Floats:
     totals = np.empty((len(maps) * len(sites), LANES))
-    for column in range(len(sites)):
-        on_sites, on_links = sites[column], links[column]
-        uses_sites, uses_links = on_sites.any(), on_links.any()
-        for draw in range(len(maps)):
-            state = maps[draw]
-            total = _over_links(state, pairs, on_links) if uses_links else lanes.filled(0.0)
-            for site in range(len(state) if uses_sites else 0):
+    occupied = np.empty(maps.shape[1], np.uint32)
+    for draw in range(len(maps)):
+        # Away from a range, most sites are absent in every lane.
+        state, count = maps[draw], 0
+        for site in range(len(state)):
+            occupied[count] = site
+            count += state[site] != 0
+        for column in range(len(sites)):
+            on_sites, total = sites[column], lanes.filled(0.0)
+            if links[column].any():
+                total = _over_links(state, pairs, links[column])
+            for at in range(count):
+                site = np.int64(occupied[at])
                 total = lanes.add_where(state[site], total, lanes.load(on_sites, site))
             lanes.store(totals, draw * len(sites) + column, total)
     return totals
