@@ -3,7 +3,7 @@
 import warnings
 
 import autologistic as al
-from benchmarks import large, pages, ranges, skill, speed
+from benchmarks import large, pages, ranges, skill, smooths, speed
 
 warnings.simplefilter("ignore", al.AutologisticWarning)
 pages.run(
@@ -12,6 +12,7 @@ pages.run(
         "ranges": ranges.default_fits,
         "skill": skill.against_a_forest,
         "demo": skill.demo,
+        "trend": smooths.dependence_beside_a_trend,
         "samples": speed.effective_samples,
         "compiling": speed.compile_time,
         "rasters": large.rasters,

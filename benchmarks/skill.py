@@ -12,9 +12,10 @@ from autologistic.cli.demo import demo_analysis
 from autologistic.workers import run_tasks
 from benchmarks import cases
 
-TREES, _BLOCK = 12, 8
+TREES, _SURVEYS, _BLOCK = 12, 3, 8
 QUADRATICS = "winter + I(winter**2) + annual + I(annual**2) + log(rain) + I(log(rain)**2)"
 SMOOTHS = "s(winter) + s(annual) + s(log(rain)) + s(east, north)"
+JOINT = "s(winter, annual, log(rain)) + s(east, north)"
 DESIGNS = ("20% of cells, at random", "70% of cells, in blocks of 8 × 8")
 MAPS = (
     "logistic regression, with quadratics",
@@ -22,6 +23,7 @@ MAPS = (
     "random forest, on climate and coordinates",
     "our `marginal` map, with smooths",
     "our `filled` map, with smooths",
+    "the same, with one smooth of the whole climate",
 )
 _FOREST, _FILLED = 2, 4
 
@@ -35,8 +37,8 @@ def _surveyed(area: al.StudyArea, design: str, rng: np.random.Generator) -> Arra
     return (rng.permutation(block.max() + 1) < 0.7 * (block.max() + 1))[block]
 
 
-def briers(area: al.StudyArea, task: tuple[str, str, int]) -> tuple[list[float], bool]:
-    """On the cells that were not surveyed, in the order of `MAPS`; and our fit's verdict."""
+def briers(area: al.StudyArea, task: tuple[str, str, int]) -> tuple[list[float], int]:
+    """On the cells that were not surveyed, in the order of `MAPS`; and our converged fits."""
     tree, design, seed = task
     truth, seen = area.frame[tree].to_numpy(), _surveyed(area, design, np.random.default_rng(seed))
     area = area.assign(y=np.where(seen, truth, np.nan))
@@ -52,9 +54,12 @@ def briers(area: al.StudyArea, task: tuple[str, str, int]) -> tuple[list[float],
     features = area.frame[["winter", "annual", "rain", "lon", "lat"]].to_numpy()
     forest = RandomForestClassifier(500, random_state=seed).fit(features[seen], truth[seen])
     fit = al.Autologistic.from_formula(f"y ~ {SMOOTHS}", area).fit(seed=1)
+    joint = al.Autologistic.from_formula(f"y ~ {JOINT}", area).fit(seed=1)
     maps = [independent(QUADRATICS), independent(SMOOTHS), forest.predict_proba(features)[:, 1]]
     maps += [fit.predict(kind).to_numpy() for kind in ("marginal", "filled")]
-    return [float(np.mean((each - truth)[~seen] ** 2)) for each in maps], fit.converged
+    maps.append(joint.predict("filled").to_numpy())
+    scores = [float(np.mean((each - truth)[~seen] ** 2)) for each in maps]
+    return scores, fit.converged + joint.converged
 
 
 def against_a_forest() -> Iterator[str]:
@@ -64,10 +69,14 @@ def against_a_forest() -> Iterator[str]:
         return
     area = al.read(folder / "flora" / "trees-30min.parquet")
     trees = list(cases.flora(folder, 30))[:TREES]
-    tasks = [(tree, design, seed) for design in DESIGNS for seed, tree in enumerate(trees)]
+    tasks = [
+        (tree, design, seed) for design in DESIGNS for seed, tree in enumerate(trees * _SURVEYS)
+    ]
     found, converged = zip(*run_tasks(briers, area, tasks, title="Skill"), strict=True)
-    scores = np.reshape(found, (len(DESIGNS), TREES, len(MAPS)))
-    ratios = scores / scores[..., [_FOREST]]
+    scores = np.reshape(found, (len(DESIGNS), _SURVEYS, TREES, len(MAPS)))
+    # A survey may hide no part of a small range. Every error is then nil, and their ratio is noise.
+    totals = scores.sum(axis=1)
+    ratios = totals / totals[..., [_FOREST]]
     yield f"| Brier score, as a share of the forest's | {' | '.join(DESIGNS)} |"
     yield "|---|--:|--:|"
     for name, means in zip(MAPS, np.exp(np.log(ratios).mean(axis=1)).T, strict=True):
@@ -82,7 +91,7 @@ def against_a_forest() -> Iterator[str]:
         "| trees for which the forest beats our `filled` map | "
         f"{' | '.join(each or 'none' for each in lost)} |"
     )
-    yield f"\n{sum(converged)} of our {len(tasks)} fits converged."
+    yield f"\n{sum(converged)} of our {2 * len(tasks)} fits converged."
 
 
 def demo() -> Iterator[str]:

@@ -8,6 +8,8 @@ from scipy.special import expit
 from smooth_sites import curve, sites
 
 import autologistic as al
+from autologistic.estimators.smoothing import amplification
+from benchmarks.smooths import simulated
 
 # gam(formula, binomial, sites(), method = "REML") in mgcv 1.8-41: the effective degrees of
 # freedom, then the linear predictor and its standard error at every fortieth site.
@@ -134,3 +136,91 @@ def test_a_dot_stands_for_the_covariates_alone():
     formulas = [al.Autologistic.from_formula(text, frame).formula for text in ("y ~ .", "y ~ s(.)")]
     assert formulas == ["y ~ x + noise", "y ~ s(x) + s(noise)"]
     assert al.Autologistic.from_formula("y ~ . - noise", frame).param_names[1:-1] == ("x",)
+
+
+def test_a_trend_does_not_pass_for_dependence():
+    etas = [
+        simulated(1.0, 3.0, 1.0, seed).fit(seed=1, precision=0.25).params["eta"]
+        for seed in range(10)
+    ]
+    assert abs(np.mean(etas) - 1) < 3 * np.std(etas, ddof=1) / len(etas) ** 0.5
+
+
+def test_only_a_smooth_that_dependence_amplifies_is_charged_for_it():
+    def rates(variant):
+        formula = "y ~ s(x) + s(col, row, k=10)"
+        core = al.Autologistic.from_formula(formula, sites(), variant=variant).core
+        return amplification.rates(core, np.zeros(400))
+
+    # At even odds a smooth field's information is n / 4 × (1 + pull / 4), less where it bends.
+    scattered, trend = rates("traditional")
+    assert abs(scattered) < 0.01 and 0.1 < trend < 1 / 8
+    assert rates("centered")[1] == 0
+
+
+def disc(seed, share=0.2):
+    """A solid range whose outline a slope across the map nearly explains."""
+    rng, (row, col) = np.random.default_rng(seed), np.divmod(np.arange(900), 30)
+    truth = np.hypot(row - 15, col + 22) < 33
+    y = np.where(rng.random(900) < share, truth, np.nan)
+    return pd.DataFrame({"y": y, "row": row, "col": col}), truth
+
+
+def test_the_trend_round_a_sharp_range_keeps_its_bends():
+    for seed in range(3):
+        frame, truth = disc(seed)
+        model = al.Autologistic.from_formula("y ~ s(col, row, k=20)", frame, fixed={"eta": 0})
+        fits = model.fit(), model.fit(smoothing={"s(col, row, k=20)": 1e5})
+        chosen, straight = (np.mean((fit.predict() - truth) ** 2) for fit in fits)
+        assert chosen < 0.9 * straight
+
+
+def niche(seed=0):
+    """Presence depends on how two covariates differ, and on their product with a third."""
+    rng = np.random.default_rng(seed)
+    a, gap, c = rng.standard_normal((3, 900))
+    logits = 1.5 - gap**2 + a * c
+    row, col = np.divmod(np.arange(900), 30)
+    columns = {"a": a, "b": a + 0.2 * gap, "c": c, "row": row, "col": col}
+    return pd.DataFrame({"y": (rng.random(900) < expit(logits)).astype(int), **columns}), logits
+
+
+def test_a_smooth_of_three_covariates_is_a_gaussian_process():
+    from sklearn.gaussian_process import GaussianProcessClassifier, kernels
+
+    frame = niche()[0][:200]
+    label, x = "s(a, b, c, k=200)", frame[["a", "b", "c"]].to_numpy()
+    fit = al.Autologistic.from_formula(f"y ~ {label}", frame, fixed={"eta": 0}).fit()
+    x = (x - x.mean(axis=0)) @ np.linalg.cholesky(np.linalg.inv(np.cov(x.T, ddof=0)))
+    matern = kernels.Matern(3.0, nu=1.5)
+    variance = 1 / fit.details["smoothing"][label] / (1 - matern(x).mean())
+    theirs = GaussianProcessClassifier(variance * matern + 1e6, optimizer=None).fit(x, frame["y"])
+    assert fit.details["edf"][label] > 5
+    np.testing.assert_allclose(fit.predict(), theirs.base_estimator_.pi_, atol=1e-3)
+
+
+def test_it_finds_what_separate_curves_miss_in_any_units_and_is_saved(tmp_path):
+    frame, logits = niche()
+    joint, separate = (independent(terms, frame) for terms in ("s(a, b, c)", "s(a) + s(b) + s(c)"))
+    errors = [np.mean((fit.predict() - expit(logits)) ** 2) for fit in (joint, separate)]
+    assert errors[0] < errors[1] / 3
+    other = independent("s(a, b, c)", frame.assign(a=1000 * frame.a + 273, b=frame.a - frame.b))
+    np.testing.assert_allclose(other.predict(), joint.predict(), atol=0.02)
+    loaded = al.load(joint.save(tmp_path / "joint.alfit"))
+    ours, theirs = (fit.project("far: c = c + 9", interval=None) for fit in (joint, loaded))
+    pd.testing.assert_frame_equal(ours.table, theirs.table)
+    codes = [note.code for note in [*ours.notes, *ours.warnings]]
+    assert "fades-beyond" in codes and "straight-beyond" not in codes
+
+
+@pytest.mark.parametrize(
+    ("terms", "complaint"),
+    [
+        ("s(a, b, a - b)", "follows from the rest"),
+        ("s(a, b, 0 * c)", "is constant"),
+        ("s(a, b, c, row, col, a * b, b * c)", "from 1 to 6 covariates"),
+    ],
+)
+def test_a_joint_smooth_that_cannot_be_made_says_why(terms, complaint):
+    with pytest.raises(al.InputError, match=complaint):
+        independent(terms, niche()[0])

@@ -43,6 +43,7 @@ class Details(TypedDict, total=False):
     box_from: str
     accepted: int
     smoothing: dict[str, float]
+    pull_penalty: float
     edf: dict[str, float]
     edf_total: float
     occupied_sites: float

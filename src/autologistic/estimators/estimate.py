@@ -80,7 +80,11 @@ class Estimate:
         return [note for note in self.warnings if note.code in (POOR_MAPS, RESTS_ON_EFFORT)]
 
     def under_its_penalties(self, model: Model) -> Model:
-        return model.penalised(self.details.get("penalty"), self.details.get("smoothing", {}))
+        model, strengths = (
+            model.penalised(self.details.get("penalty")),
+            self.details.get("smoothing", {}),
+        )
+        return model.smoothed(strengths, self.details.get("pull_penalty", 0.0))
 
     def internal(self, model: Model) -> tuple[Floats, Floats]:
         """Theta and its covariance."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from autologistic.errors import InputError, listing
-from autologistic.estimators import clumped_effort, separability, smoothing
+from autologistic.estimators import clumped_effort, separability
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.likelihood.mcml import McmlOptions, mcml
 from autologistic.estimators.options import Options
-from autologistic.estimators.smoothing import Fitter
+from autologistic.estimators.smoothing.strengths import Fitter, noted, with_chosen_strengths
 from autologistic.model.model import Model
 from autologistic.model.starts import MILD_PENALTY
 from autologistic.notes import caution, problem
@@ -36,18 +36,18 @@ def in_stages(
     If `is_pilot`, the `fitter` can find that maximum itself.
     """
     pilot: Fitter = fitter if is_pilot else mcml
-    own = options if is_pilot else McmlOptions(start=options.start, effort=options.effort)
+    own = (
+        options
+        if is_pilot
+        else McmlOptions(start=options.start, effort=options.effort, smoothing=options.smoothing)
+    )
 
-    if options.smoothing is not None:
-        if set(options.smoothing) != set(model.unit_penalties):
-            raise InputError(
-                f"smoothing needs a strength for each of {listing(model.unit_penalties)}."
-            )
-        model = model.penalised(model.penalty, options.smoothing)
+    if options.smoothing is not None and set(options.smoothing) != set(model.unit_penalties):
+        raise InputError(f"smoothing needs a strength for each of {listing(model.unit_penalties)}.")
 
     def maximum(model: Model, own: Options) -> tuple[Model, Estimate]:
-        if model.shrunk and options.smoothing is None:
-            return smoothing.with_chosen_strengths(model, pilot, own, rng)
+        if model.shrunk:
+            return with_chosen_strengths(model, pilot, own, rng)
         return model, pilot(model, own, rng)
 
     stops, notes = [], []
@@ -64,12 +64,12 @@ def in_stages(
             start = at_top.space.to_user(rival.theta)
             other = pilot(at_top, replace(own, start=start), rng)
             top = other if other.converged else top.noting([_HIGHER_ELSEWHERE])
-    model = at_top if is_pilot else model.penalised(model.penalty, at_top.strengths)
+    model = at_top if is_pilot else at_top.penalised(model.penalty)
     result = (
         top if is_pilot or (model.shrunk and not top.converged) else fitter(model, options, rng)
     )
     if model.shrunk:
-        result = smoothing.noted(model, result, top)
+        result = noted(model, result, top)
     if model.is_hidden and result.converged:
         result = separability.with_verdict_on_detection(model, result.noting(notes), stops)
         if is_pilot and options.start is None and clumped_effort.is_likely(model, result):

@@ -49,7 +49,8 @@ class Model:
     """`y` is 0, 1 or NaN (not surveyed); with a `detection`, it says where there are records.
 
     `penalty` is the scale of a normal prior, if any. `strengths` are those of the terms that are
-    shrunk, by their labels; until they are chosen, each is one.
+    shrunk, by their labels; until they are chosen, each is one. `pull_penalty` is the precision of
+    a penalty on the `pull`, which goes with them.
     """
 
     y: Floats
@@ -64,6 +65,7 @@ class Model:
     detection: Detection | None = None
     shrinkable: tuple[Shrinkage, ...] = ()
     strengths: Mapping[str, float] | None = None
+    pull_penalty: float = 0.0
 
     @property
     def n_sites(self) -> int:
@@ -268,6 +270,11 @@ class Model:
         """What a typical site's neighbours add to its logit, when all are present."""
         return float(params[-len(self.mean_weights) :] @ self.mean_weights)
 
+    @cached_property
+    def pull_row(self) -> Floats:
+        """The derivative of the `pull` by theta."""
+        return self.mean_weights @ self.space.transform[-len(self.mean_weights) :]
+
     def is_running_away(self, theta: Floats) -> bool:
         """Whether the search for a hidden map is heading for one that the covariates fix exactly.
 
@@ -302,7 +309,7 @@ class Model:
     def precision(self) -> Floats:
         """The whole penalty is ½ thetaᵀ precision theta."""
         loose = (term.loose_rows(len(self.names)) @ self.space.transform for term in self.shrunk)
-        rows = np.vstack([self.shrinking, *loose])
+        rows = np.vstack([self.shrinking, *loose, self.pull_penalty**0.5 * self.pull_row])
         if self.penalty is not None:
             own = self.standardising[self.space.free] @ self.space.transform / self.penalty
             rows = np.vstack([rows, own])
@@ -312,12 +319,15 @@ class Model:
         """What the penalties take from the log-likelihood."""
         return float(theta @ self.precision @ theta) / 2
 
-    def penalised(
-        self, scale: float | None, strengths: Mapping[str, float] | None = None
-    ) -> "Model":
-        other = replace(
-            self, penalty=scale, strengths=self.strengths if strengths is None else strengths
-        )
+    def penalised(self, scale: float | None) -> "Model":
+        return self._with_penalties(penalty=scale)
+
+    def smoothed(self, strengths: Mapping[str, float] | None, pull_penalty: float) -> "Model":
+        return self._with_penalties(strengths=strengths, pull_penalty=pull_penalty)
+
+    def _with_penalties(self, **penalties: Any) -> "Model":
+        """It shares what was worked out, and does not depend on them."""
+        other = replace(self, **penalties)
         shared = ("space", "plain_family", "family", "shrunk")
         other.__dict__.update({name: getattr(self, name) for name in shared})
         return other

@@ -36,6 +36,10 @@ class Shrinkage:
         contrasts = linalg.null_space(np.ones((1, levels))).T
         return cls(label, columns, contrasts[:, levels - len(columns) :], False)
 
+    @property
+    def straight(self) -> tuple[int, ...]:
+        return self.columns[: -len(self.root)] if self.is_smooth else ()
+
     def is_needed(self, design: Floats, y: Floats) -> bool:
         """Whether some class has only presences or only absences, and so no finite effect."""
         if self.is_smooth:
@@ -56,5 +60,4 @@ class Shrinkage:
 
     def loose_rows(self, parameters: int) -> Floats:
         """The root of the slight, fixed penalty on a smooth's straight parts."""
-        straight = self.columns[: -len(self.root)] if self.is_smooth else ()
-        return np.eye(parameters)[list(straight)] / _STRAIGHT_SCALE
+        return np.eye(parameters)[list(self.straight)] / _STRAIGHT_SCALE

@@ -1,11 +1,12 @@
 """How much to shrink each smooth: by marginal likelihood, in Laplace's approximation.
 
 The strengths follow the Fellner–Schall update (Wood & Fasiolo 2017), on a parabola fitted to the
-likelihood at the last estimate.
+likelihood at the last estimate. That update ignores how the information changes with the
+estimate. `sharpness` and `amplification` make up for that where it matters.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +17,9 @@ from autologistic.estimators.approach import rough_location
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.likelihood import contraction
 from autologistic.estimators.options import MonteCarloOptions, Options
+from autologistic.estimators.smoothing import amplification, sharpness
 from autologistic.model.model import Model
+from autologistic.model.starts import logistic_peak
 from autologistic.notes import Note
 from autologistic.progress import Progress
 
@@ -31,21 +34,37 @@ _SETTLED, _SETTLED_SHARE, _EXACTLY_SETTLED = 0.3, 0.08, 0.005
 Fitter: TypeAlias = Callable[[Model, Any, np.random.Generator], Estimate]
 
 
+@dataclass(frozen=True)
+class _Rules:
+    """What guides each update. There is no `prior` where the strengths are the user's, and stay."""
+
+    prior: sharpness.SizePrior | None
+    rates: Floats
+
+    @classmethod
+    def of(cls, model: Model, options: Options) -> "_Rules":
+        logits = model.family.predictor(logistic_peak(model).theta)
+        prior = sharpness.SizePrior.of(model, logits) if options.smoothing is None else None
+        return cls(prior, amplification.rates(model, logits) * model.pull_row.any())
+
+
 def with_chosen_strengths(
     model: Model, fitter: Fitter, options: Options, rng: np.random.Generator
 ) -> tuple[Model, Estimate]:
-    """The model under those strengths, and its estimate by `fitter`."""
+    """The model under those strengths, or else the user's, and its estimate by `fitter`."""
     is_quick = model.is_independent
+    rules = _Rules.of(model, options)
+    model = model.smoothed(options.smoothing, 0.0)
     with Progress("Smoothing", unit="fit") as progress:
         if not is_quick:
-            model = _by_short_runs(model, options.starts(model)[0])
+            model = _by_short_runs(model, options.starts(model)[0], rules)
         estimate = fitter(model, options, rng)
         for _ in range(_MOST_EXACT_ROUNDS if is_quick else _MOST_ROUNDS):
             progress.advance()
             if not estimate.converged:
                 break
             theta, covariance = estimate.internal(model)
-            better, theta, metric = _updated(model, theta, _inverse(covariance))
+            better, theta, metric = _updated(model, theta, _inverse(covariance), rules)
             before, after = degrees(model, covariance), degrees(better, _inverse(metric))
             if all(
                 abs(after[label] - edf)
@@ -83,9 +102,10 @@ def noted(model: Model, estimate: Estimate, at_mode: Estimate) -> Estimate:
         f"Some classes of {listing(classes)} have only presences or only absences, so the effects "
         "of all its classes were shrunk towards their mean."
     )
-    return estimate.noting(
+    return amplification.with_honest_errors(model, estimate).noting(
         [Note("classes-shrunk", text)] if classes else [],
         smoothing={label: model.strength(label) for label in edf},
+        pull_penalty=model.pull_penalty,
         edf=edf,
         edf_total=model.space.size - free + sum(edf.values()),
     )
@@ -99,33 +119,42 @@ def _spread(root: Floats, covariance: Floats) -> float:
     return float(np.sum(root @ covariance * root))
 
 
-def _by_short_runs(model: Model, theta: Floats) -> Model:
+def _by_short_runs(model: Model, theta: Floats, rules: _Rules) -> Model:
     """Strengths near the final ones, for a small part of the cost of a fit."""
     rng = np.random.default_rng(0)
     for _ in range(_ROUGH_ROUNDS):
         point = rough_location(model, theta, rng)
-        model, theta, _ = _updated(model, point.theta, point.metric)
+        model, theta, _ = _updated(model, point.theta, point.metric, rules)
     return model
 
 
-def _updated(model: Model, theta: Floats, metric: Floats) -> tuple[Model, Floats, Floats]:
-    """From a maximum and its penalised information, the same under better strengths."""
-    values, vectors = np.linalg.eigh(metric - model.shrinking.T @ model.shrinking)
+def _updated(
+    model: Model, theta: Floats, metric: Floats, rules: _Rules
+) -> tuple[Model, Floats, Floats]:
+    """From a maximum and its penalised information, the same under better penalties."""
+    values, vectors = np.linalg.eigh(metric - model.precision)
     information = vectors * np.maximum(values, 1e-6) @ vectors.T
-    pull = (information + model.shrinking.T @ model.shrinking) @ theta
-    roots = model.unit_penalties
-    first = np.array([model.strength(label) for label in roots])
-    low, high = np.clip([first / _MOST_CHANGE, first * _MOST_CHANGE], _WEAKEST, _STRONGEST)
-    strengths, squares = first, np.array([root.T @ root for root in roots.values()])
+    score = (information + model.precision) @ theta
+    roots, on_pull = model.unit_penalties, np.outer(model.pull_row, model.pull_row)
+    information += model.smoothed({}, 0.0).precision  # The penalties that are not chosen.
+    strengths = np.array([model.strength(label) for label in roots])
+    pull_penalty = model.pull_penalty
+    low, high = np.clip([strengths / _MOST_CHANGE, strengths * _MOST_CHANGE], _WEAKEST, _STRONGEST)
+    squares = np.array([root.T @ root for root in roots.values()])
+    ranks = np.array([len(root) for root in roots.values()])
+    straight = np.array([len(term.straight) for term in model.shrunk])
     for _ in range(_UPDATES):
-        metric = information + np.tensordot(strengths, squares, 1)
+        penalties = np.append(strengths, pull_penalty)
+        metric = information + np.tensordot(strengths, squares, 1) + pull_penalty * on_pull
         covariance = np.linalg.inv(metric)
-        theta = covariance @ pull
-        used = [len(root) for root in roots.values()] - strengths * np.sum(
-            squares * covariance, (1, 2)
-        )
-        before, strengths = strengths, np.clip(used / (squares @ theta @ theta + 1e-300), low, high)
-        if np.allclose(strengths, before, rtol=1e-3):
+        theta = covariance @ score
+        used = ranks - strengths * np.sum(squares * covariance, (1, 2))
+        charge = (used + straight) @ rules.rates
+        pull_penalty = amplification.pull_penalty(charge, model.pull_row @ theta)
+        if rules.prior is not None:
+            better = rules.prior.improved(strengths, used, squares @ theta @ theta)
+            strengths = np.clip(better, low, high)
+        if np.allclose(np.append(strengths, pull_penalty), penalties, rtol=1e-3):
             break
-    chosen = dict(zip(roots, before.tolist(), strict=True))
-    return model.penalised(model.penalty, chosen), theta, metric
+    *chosen, pull_penalty = penalties.tolist()
+    return model.smoothed(dict(zip(roots, chosen, strict=True)), pull_penalty), theta, metric
