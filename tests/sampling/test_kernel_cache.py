@@ -32,6 +32,6 @@ def test_a_kernel_is_compiled_again_when_only_a_file_that_it_inlines_changes(tmp
     assert [run(), run()] == [["8.0", "0"], ["8.0", "1"]]
     inlined = copy / "sampling" / "kernels" / "quads.py"
     source = inlined.read_text(encoding="utf-8")
-    changed = "_splat(builder, builder.fadd(arguments[0], ir.DoubleType()(2)))"
-    inlined.write_text(source.replace("_splat(builder, arguments[0])", changed), encoding="utf-8")
+    changed = "repeated(builder, builder.fadd(arguments[0], ir.DoubleType()(2)),"
+    inlined.write_text(source.replace("repeated(builder, arguments[0],", changed), encoding="utf-8")
     assert run() == ["24.0", "0"]

@@ -9,7 +9,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, register_model
 
 from autologistic.sampling.kernels import vector_ir
 from autologistic.sampling.kernels.lanes import Lanes, intrinsic
@@ -18,22 +17,8 @@ from autologistic.sampling.kernels.vector_ir import BYTES, LONGS, WORDS, Vector
 # Metropolis proposes a flip only this often: flipping for certain makes a fixed scan periodic.
 FLIP_RATE = 0.9
 _GOLDEN = 0x9E3779B97F4A7C15
-
-
-class _Longs(types.Type):
-    """Numba's type for one word of each generator's state."""
-
-    def __init__(self) -> None:
-        super().__init__(name="Longs")
-
-
-@register_model(_Longs)
-class _LongsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Longs) -> None:
-        super().__init__(manager, kind, LONGS)  # type: ignore[no-untyped-call]
-
-
-_GENERATOR = types.UniTuple(_Longs(), 4)
+# A generator's state is four words. Each vector holds one of them for all eight generators.
+_GENERATOR = types.UniTuple(Lanes(types.uint64, LONGS.count), 4)
 
 
 def _splitmix(counter: Vector) -> Vector:

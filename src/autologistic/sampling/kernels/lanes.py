@@ -22,17 +22,17 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Lanes(types.Type):
-    """Numba's type for one number in each of 64 chains."""
+    """Numba's type for a vector of numbers: by default, one in each of 64 chains."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES)
+        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count)
         super().__init__(manager, kind, vector)  # type: ignore[no-untyped-call]
 
 

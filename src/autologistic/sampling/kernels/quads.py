@@ -10,35 +10,18 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, register_model
 
-from autologistic.sampling.kernels.lanes import intrinsic
+from autologistic.sampling.kernels.lanes import Lanes, intrinsic
+from autologistic.sampling.kernels.vector_ir import Vector
 
 WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-
-
-class Quad(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Quad")
-
-
-@register_model(Quad)
-class _QuadModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Quad) -> None:
-        super().__init__(manager, kind, _VECTOR)  # type: ignore[no-untyped-call]
+_QUAD = Lanes(types.float64, WIDTH)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
-
-
-def _splat(builder: Any, number: Any) -> Any:
-    empty = ir.Constant(_VECTOR, ir.Undefined)
-    first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    return builder.shuffle_vector(first, empty, mask)
 
 
 @intrinsic
@@ -49,7 +32,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
         address = _address(context, builder, signature, arguments)
         return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
 
-    return Quad()(array, types.intp), generate
+    return _QUAD(array, types.intp), generate
 
 
 @intrinsic
@@ -57,9 +40,10 @@ def repeated(_: Any, array: Any, at: Any) -> Any:
     """array[at], four times."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _splat(builder, builder.load(_address(context, builder, signature, arguments)))
+        number = builder.load(_address(context, builder, signature, arguments))
+        return Vector.repeated(builder, number, WIDTH).value
 
-    return Quad()(array, types.intp), generate
+    return _QUAD(array, types.intp), generate
 
 
 @intrinsic
@@ -77,9 +61,9 @@ def store(_: Any, array: Any, at: Any, values: Any) -> Any:
 @intrinsic
 def filled(_: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _splat(builder, arguments[0])
+        return Vector.repeated(builder, arguments[0], WIDTH).value
 
-    return Quad()(types.float64), generate
+    return _QUAD(types.float64), generate
 
 
 def _operation(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,7 +73,7 @@ def _operation(build: Callable[..., Any]) -> Callable[..., Any]:
         return build(builder, *cgutils.unpack_tuple(builder, arguments[0]))
 
     def definition(_: Any, *quads: Any) -> Any:
-        return Quad()(types.StarArgTuple.from_types(quads)), generate
+        return _QUAD(types.StarArgTuple.from_types(quads)), generate
 
     return intrinsic(definition)
 
