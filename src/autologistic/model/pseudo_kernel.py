@@ -8,7 +8,7 @@ import numpy as np
 from autologistic.arrays import Array, Floats
 from autologistic.sampling.compiled import internal, kernel, subroutine, summing
 from autologistic.sampling.kernels.exponential import exp
-from autologistic.sampling.kernels.stencils import add_product, add_transposed_product, repeats_of
+from autologistic.sampling.kernels.stencils import add_product, add_transposed_product
 
 RUNNING, CONVERGED, DIVERGED = 0, 1, 2
 # With orthonormal covariates, less information than this in a direction means there is no maximum.
@@ -31,71 +31,36 @@ class Problem(NamedTuple):
     design: Floats  # (slopes, sites)
     offset: Floats
     rows: Array
+    rows_are_sites: bool
     weights: Floats  # (2, rows): constant, and per unit of the outside
     shifts: Floats  # (2, classes × rows), likewise
     neighbours: Sparse
+    neighbour_repeats: Array  # as from `repeats_of`
     centring: Sparse
+    centring_repeats: Array
     edge_shares: Floats
     centre_slope: float
     held_eta: Floats
     precision: Floats
 
 
-class _Shortcuts(NamedTuple):
-    """The repeats among the rows of the two matrices, and whether the rows are just the sites."""
-
-    neighbours: Array
-    centring: Array
-    rows_are_sites: bool
-
-    @classmethod
-    def of(cls, problem: Problem) -> "_Shortcuts":
-        neighbours = repeats_of(problem.neighbours)
-        centring = repeats_of(problem.centring) if problem.centre_slope else neighbours
-        sites = np.arange(len(problem.offset), dtype=problem.rows.dtype)
-        return cls(neighbours, centring, np.array_equal(problem.rows, sites))
-
-
-def autocovariates(problem: Problem, y: Floats, outside: float) -> Data:
-    """What the rows take from one map: responses, weights and sums over neighbours."""
-    return _autocovariates(problem, _Shortcuts.of(problem), y, outside)
-
-
 def linearise(problem: Problem, sums: Floats, theta: Floats) -> Linear:
-    linear = _without_map(problem, _Shortcuts.of(problem), theta)
+    linear = _without_map(problem, theta)
     _add_map(linear, sums, *_etas(problem.held_eta, len(problem.design), theta))
     return linear
 
 
 def evaluate(problem: Problem, data: Data, theta: Floats) -> tuple[float, Floats, Floats, Floats]:
     """The penalised value and gradient, minus the Hessian, and its positive definite part."""
-    shortcuts = _Shortcuts.of(problem)
-    return _evaluate(problem, shortcuts, data, theta, _without_map(problem, shortcuts, theta))
+    return _evaluate(problem, data, theta, _without_map(problem, theta))
 
 
 def newton(
     problem: Problem, y: Floats, outside: float, theta: Floats, tolerance: float, most: int
 ) -> tuple[int, float]:
     """Move `theta` uphill for at most so many evaluations. Returns the status and the value."""
-    shortcuts = _Shortcuts.of(problem)
-    data, start = (
-        _autocovariates(problem, shortcuts, y, outside),
-        _without_map(problem, shortcuts, theta),
-    )
-    return _newton(problem, shortcuts, data, theta, start, tolerance, most)
-
-
-def newton_lanes(
-    problem: Problem,
-    words: Array,
-    lanes: tuple[int, int],
-    outside: Floats,
-    thetas: Floats,
-    values: Floats,
-) -> None:
-    """Refit some of a block's packed maps, each from its row of `thetas`. Failure gives −inf."""
-    # As a constant in the kernel, the limit on evaluations would have `_newton` compiled again.
-    _newton_lanes(problem, _Shortcuts.of(problem), words, lanes, outside, thetas, values, 100)
+    data = autocovariates(problem, y, outside)
+    return _newton(problem, data, theta, _without_map(problem, theta), tolerance, most)
 
 
 @summing
@@ -152,20 +117,21 @@ def _by_row(out: Floats, by_site: Floats, rows: Array, rows_are_sites: bool) -> 
 
 
 @kernel
-def _autocovariates(problem: Problem, shortcuts: _Shortcuts, y: Floats, outside: float) -> Data:
+def autocovariates(problem: Problem, y: Floats, outside: float) -> Data:
+    """What the rows take from one map: responses, weights and sums over neighbours."""
     rows = len(problem.rows)
     response, weights, sums = np.empty(rows), np.empty(rows), np.empty(problem.shifts.shape[1])
-    _by_row(response, y, problem.rows, shortcuts.rows_are_sites)
+    _by_row(response, y, problem.rows, problem.rows_are_sites)
     for row in range(rows):
         weights[row] = problem.weights[0, row] + outside * problem.weights[1, row]
     for row in range(len(sums)):
         sums[row] = problem.shifts[0, row] + outside * problem.shifts[1, row]
-    add_product(sums, 1.0, problem.neighbours, shortcuts.neighbours, 0, y)
+    add_product(sums, 1.0, problem.neighbours, problem.neighbour_repeats, 0, y)
     return response, weights, sums
 
 
 @kernel
-def _without_map(problem: Problem, shortcuts: _Shortcuts, theta: Floats) -> Linear:
+def _without_map(problem: Problem, theta: Floats) -> Linear:
     """As if every sum over neighbours were zero: half of the work, which maps can share."""
     (slopes, sites), rows = problem.design.shape, len(problem.rows)
     eta, place = _etas(problem.held_eta, slopes, theta)
@@ -176,11 +142,11 @@ def _without_map(problem: Problem, shortcuts: _Shortcuts, theta: Floats) -> Line
         column, factor = problem.design[slope], theta[slope]
         for site in range(sites):
             predictor[site] += factor * column[site]
-        _by_row(gradients[slope], column, problem.rows, shortcuts.rows_are_sites)
-    _by_row(logits, predictor, problem.rows, shortcuts.rows_are_sites)
+        _by_row(gradients[slope], column, problem.rows, problem.rows_are_sites)
+    _by_row(logits, predictor, problem.rows, problem.rows_are_sites)
     if not problem.centre_slope:
         return logits, gradients, chance
-    matrix, repeats, pull = problem.centring, shortcuts.centring, -problem.centre_slope
+    matrix, repeats, pull = problem.centring, problem.centring_repeats, -problem.centre_slope
     for site in range(sites):
         chance[site] = 1 / (1 + exp(-predictor[site]))
     chance[sites] = _dot(problem.edge_shares, chance)
@@ -217,16 +183,15 @@ def _add_map(linear: Linear, sums: Floats, eta: Floats, place: Array) -> None:
 
 
 @internal
-def _curvature(
-    problem: Problem, shortcuts: _Shortcuts, theta: Floats, chance: Floats, residuals: Floats
-) -> Floats:
+def _curvature(problem: Problem, theta: Floats, chance: Floats, residuals: Floats) -> Floats:
     """Σ residual × the Hessian of the row's logit, in the lower triangle."""
     (slopes, sites), rows = problem.design.shape, len(problem.rows)
     eta, place = _etas(problem.held_eta, slopes, theta)
     hessian, bent = np.zeros((len(theta), len(theta))), np.empty(sites)
+    matrix, repeats = problem.centring, problem.centring_repeats
     for each in range(len(eta) if problem.centre_slope else 0):
         spread = np.zeros(sites + 1)
-        add_transposed_product(spread, problem.centring, shortcuts.centring, each * rows, residuals)
+        add_transposed_product(spread, matrix, repeats, each * rows, residuals)
         shared, centre_slope = spread[sites], problem.centre_slope
         for site in range(sites):
             total = spread[site] + shared * problem.edge_shares[site]
@@ -243,7 +208,7 @@ def _curvature(
 
 @kernel
 def _evaluate(
-    problem: Problem, shortcuts: _Shortcuts, data: Data, theta: Floats, linear: Linear
+    problem: Problem, data: Data, theta: Floats, linear: Linear
 ) -> tuple[float, Floats, Floats, Floats]:
     """Uses up `linear`, which is `_without_map` at `theta`."""
     response, weights, sums = data
@@ -264,7 +229,7 @@ def _evaluate(
     value = _dot(weights, losses) + _weighted_logs(weights, likelier)
     size, scaled = len(theta), np.empty(len(logits))
     score, fisher = np.empty(size), np.empty((size, size))
-    observed = _curvature(problem, shortcuts, theta, chance, residuals)
+    observed = _curvature(problem, theta, chance, residuals)
     for a in range(size):
         pull = _dot(problem.precision[a], theta)
         value -= pull * theta[a] / 2
@@ -299,15 +264,9 @@ def _solve(matrix: Floats, vector: Floats, out: Floats) -> bool:
 
 @kernel
 def _newton(
-    problem: Problem,
-    shortcuts: _Shortcuts,
-    data: Data,
-    theta: Floats,
-    start: Linear,
-    tolerance: float,
-    most: int,
+    problem: Problem, data: Data, theta: Floats, start: Linear, tolerance: float, most: int
 ) -> tuple[int, float]:
-    value, score, observed, fisher = _evaluate(problem, shortcuts, data, theta, start)
+    value, score, observed, fisher = _evaluate(problem, data, theta, start)
     step, trial = np.empty(len(theta)), np.empty(len(theta))
     while most > 0:
         concave = _solve(observed, score, step)
@@ -323,8 +282,8 @@ def _newton(
         while True:
             for a in range(len(theta)):
                 trial[a] = theta[a] + share * step[a]
-            linear = _without_map(problem, shortcuts, trial)
-            found = _evaluate(problem, shortcuts, data, trial, linear)
+            linear = _without_map(problem, trial)
+            found = _evaluate(problem, data, trial, linear)
             most -= 1
             if found[0] >= value + 1e-4 * share * gain - 1e-13 * abs(value):
                 break
@@ -338,9 +297,8 @@ def _newton(
 
 
 @kernel
-def _newton_lanes(
+def newton_lanes(
     problem: Problem,
-    shortcuts: _Shortcuts,
     words: Array,
     lanes: tuple[int, int],
     outside: Floats,
@@ -348,8 +306,9 @@ def _newton_lanes(
     values: Floats,
     most: int,
 ) -> None:
+    """Refit some of a block's packed maps, each from its row of `thetas`. Failure gives −inf."""
     y, start = np.empty(len(words)), thetas[lanes[0]].copy()
-    logits, gradients, chance = _without_map(problem, shortcuts, start)
+    logits, gradients, chance = _without_map(problem, start)
     for lane in range(lanes[0], lanes[1]):
         is_shared = True
         for a in range(len(start)):
@@ -357,9 +316,9 @@ def _newton_lanes(
         if is_shared:
             linear = logits.copy(), gradients.copy(), chance
         else:
-            linear = _without_map(problem, shortcuts, thetas[lane])
+            linear = _without_map(problem, thetas[lane])
         for site in range(len(words)):
             y[site] = (words[site] >> np.uint64(lane)) & np.uint64(1)
-        data = _autocovariates(problem, shortcuts, y, outside[lane])
-        status, value = _newton(problem, shortcuts, data, thetas[lane], linear, 1e-4, most)
+        data = autocovariates(problem, y, outside[lane])
+        status, value = _newton(problem, data, thetas[lane], linear, 1e-4, most)
         values[lane] = value if status == CONVERGED else -np.inf

@@ -12,6 +12,7 @@ from autologistic.model.model import Model
 from autologistic.sampling import bits
 from autologistic.sampling.chains import portions
 from autologistic.sampling.compiled import keeping_interrupts
+from autologistic.sampling.kernels.stencils import repeats_of
 
 _MOST_EVALUATIONS = 300
 _MOST_OUTSIDE_UPDATES = 100
@@ -60,7 +61,8 @@ class Pseudolikelihood:
             lane = 0
             for count in portions(bits.LANES, 8 * len(words)):
                 span = lane, lane + count
-                compiled.newton_lanes(self.problem, words, span, outside, thetas, values)
+                # As a constant in the kernel, the limit would have `_newton` compiled again.
+                compiled.newton_lanes(self.problem, words, span, outside, thetas, values, most=100)
                 lane += count
             thetas[np.isinf(values)] = start
             outside, before = self._outside_of(words, thetas), outside
@@ -115,20 +117,23 @@ def _problem(model: Model, rows: Array) -> compiled.Problem:
     shifts = states[:, None] * outside[:, rows]
     shifts[0] += (family.constant_shifts - family.outside * outside)[:, rows]
 
-    def stacked(matrices: list[sparse.csr_array]) -> compiled.Sparse:
+    def stacked(matrices: list[sparse.csr_array]) -> tuple[compiled.Sparse, Array]:
         blocks = [matrix[rows] * unit for matrix, unit in zip(matrices, units, strict=True)]
         whole = blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
-        return whole.indptr.astype(np.uint32), whole.indices.astype(np.uint32), whole.data
+        arrays = whole.indptr.astype(np.uint32), whole.indices.astype(np.uint32), whole.data
+        return arrays, repeats_of(arrays)
 
     neighbours = stacked(boundary.layers)
+    centring = neighbours if model.variant.is_linear else stacked(boundary.centring)
     return compiled.Problem(
         np.ascontiguousarray(family.design.T),
         np.array(family.offset),
         rows.astype(np.uint32),
+        np.array_equal(rows, np.arange(model.n_sites)),
         weights,
         np.ascontiguousarray((shifts * units[:, None]).reshape(2, -1)),
-        neighbours,
-        neighbours if model.has_sufficient_statistics else stacked(boundary.centring),
+        *neighbours,
+        *centring,
         boundary.edge_shares,
         model.variant.slope,
         family.held_eta,
