@@ -43,23 +43,15 @@ def collect(
     """Run the chains at `theta`. Prevalence is what a survey of the `counted` sites would show."""
     field = family.field(theta)
     shares = counted * family.recording(theta) / counted.sum()
-    on_sites, on_links = shares[None], np.zeros((1, len(field.couplings)))
+    statistics = Statistics(field.topology, shares[None], np.zeros((1, len(field.couplings))))
     if family.has_sufficient_statistics:
-        own = family.statistics(theta)
-        on_sites, on_links = (
-            np.vstack([on_sites, own.on_sites]),
-            np.vstack([on_links, own.on_links]),
-        )
-    statistics = Statistics(field.topology, on_sites, on_links)
+        statistics = statistics.followed_by(family.statistics(theta))
 
     def keep(block: int, maps: Array) -> tuple[Array, Floats, Array]:
         values = statistics.of_packed(maps)
         chain = np.tile(block * LANES + np.arange(LANES), (len(maps), 1))
-        return (
-            (values[..., 1:] if family.has_sufficient_statistics else maps),
-            values[..., 0],
-            chain,
-        )
+        kept = values[..., 1:] if family.has_sufficient_statistics else maps
+        return kept, values[..., 0], chain
 
     pieces = [piece for block in chains.visit(field, draws, spacing, keep) for piece in block]
     kept, prevalence, chain = (
@@ -87,12 +79,7 @@ class Sample:
         if family.has_sufficient_statistics:
             return kept @ (theta - self.reference), kept
         ratio = Statistics.log_ratio(family.field(theta), family.field(self.reference))
-        own = family.statistics(theta)
-        both = Statistics(
-            own.topology,
-            np.vstack([ratio.on_sites, own.on_sites]),
-            np.vstack([ratio.on_links, own.on_links]),
-        )
+        both = ratio.followed_by(family.statistics(theta))
         jobs = np.array_split(kept, min(len(kept), max(2, kept.size // _WORDS_A_JOB)))
         values = np.concatenate(map_threads(both.of_packed, jobs))
         return values[..., 0], values[..., 1:]

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
 
 from autologistic.arrays import Floats
 from autologistic.estimators.ascent import Slope, ascend_within
@@ -56,8 +55,7 @@ class _Independent:
         return Slope(theta, point.value, point.gradient, 0.0)
 
     def expected_map(self, theta: Floats) -> Floats:
-        field = self.model.family.given(self.model.y).field(theta)
-        return np.where(field.free, expit(field.h), 1.0)
+        return self.model.family.given(self.model.y).field(theta).independent_marginals()
 
 
 def detection_profile(model: Model, estimate: Estimate, effort: float) -> list[Stop]:

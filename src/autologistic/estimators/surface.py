@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
 
 from autologistic.arrays import Floats
 from autologistic.estimators.estimate import invert
@@ -60,9 +59,7 @@ class IndependentSource:
 
     def at(self, theta: Floats) -> Local:
         field, on_sites = self.family.field(theta), self.family.statistics(theta).on_sites
-        presence = expit(field.h)
-        if field.clamp is not None:
-            presence = np.where(field.free, presence, field.clamp)
+        presence = field.independent_marginals()
         value = np.where(field.free, np.logaddexp(0, field.h), field.h * presence).sum()
         covariance = (on_sites * presence * (1 - presence)) @ on_sites.T
         return Local(float(value), on_sites @ presence, covariance, presence)

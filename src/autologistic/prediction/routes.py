@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import expit
 
 from autologistic.arrays import Array, Floats
 from autologistic.errors import require_choice
@@ -47,8 +46,7 @@ def _marginals(
     fields: list[Field], rng: np.random.Generator, method: str, precision: float, effort: float
 ) -> list[Marginals]:
     if method == "auto" and not any(field.couplings.any() for field in fields):
-        chances = (np.where(f.free, expit(f.h), 0 if f.clamp is None else f.clamp) for f in fields)
-        return [Marginals.of(each[None], 0 * each) for each in chances]
+        return [Marginals.of(f.independent_marginals()[None], np.zeros(f.n_sites)) for f in fields]
     if method == "exact" or (method == "auto" and all(map(exact.is_cheap, fields))):
         return [Marginals.of(exact.marginals(f)[None], np.zeros(f.n_sites)) for f in fields]
     if method == "contraction":

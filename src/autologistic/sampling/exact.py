@@ -104,18 +104,17 @@ def _mask(part: Iterable[int], scope: Iterable[int]) -> int:
 class _Elimination:
     def __init__(self, field: Field, statistics: Statistics | None = None) -> None:
         self.topology = field.topology
-        on_sites, on_links = field.h[None], field.couplings[None]
+        summed = Statistics.exponent(field)
         if statistics is not None:
-            on_sites = np.vstack([on_sites, statistics.on_sites])
-            on_links = np.vstack([on_links, statistics.on_links])
-        self.count = len(on_sites) - 1
+            summed = summed.followed_by(statistics)
+        self.count = len(summed.on_sites) - 1
         self.columns = _columns(self.count)
         self.steps = require_narrow(field, self.count).steps
         self.held = np.zeros(field.n_sites) if field.clamp is None else 1.0 * (field.clamp == 1)
-        self.constant = Statistics(self.topology, on_sites, on_links).of_map(self.held)
-        from_held = [self.topology.matrix(column) @ self.held for column in on_links]
-        self.own = np.ascontiguousarray((on_sites + np.array(from_held)).T)
-        self.on_links = np.ascontiguousarray(on_links.T)
+        self.constant = summed.of_map(self.held)
+        from_held = [self.topology.matrix(column) @ self.held for column in summed.on_links]
+        self.own = np.ascontiguousarray((summed.on_sites + np.array(from_held)).T)
+        self.on_links = np.ascontiguousarray(summed.on_links.T)
 
     def moments(self) -> Moments:
         total = np.zeros(self.columns)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from autologistic.arrays import Array, Floats, Mask
 from autologistic.sampling import bits
@@ -91,6 +92,11 @@ class Field:
     def uniform_state(self, value: int, blocks: int) -> Array:
         """Packed maps in which every free site has this value."""
         return self.with_clamps(np.full((blocks, self.n_sites), bits.ALL_LANES * bool(value)))
+
+    def independent_marginals(self) -> Floats:
+        """P(y_i = 1) for each site, if there is no dependence."""
+        chances = expit(self.h)
+        return chances if self.clamp is None else np.where(self.free, chances, self.clamp)
 
     def exponent(self, y: Array) -> float:
         first, second, kind = self.topology.pairs

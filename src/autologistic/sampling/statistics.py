@@ -29,9 +29,17 @@ class Statistics:
     on_links: Floats
 
     @classmethod
+    def exponent(cls, field: Field) -> "Statistics":
+        return cls(field.topology, field.h[None], field.couplings[None])
+
+    @classmethod
     def log_ratio(cls, top: Field, bottom: Field) -> "Statistics":
         """The one statistic by which the exponents of two fields differ."""
         return cls(top.topology, (top.h - bottom.h)[None], (top.couplings - bottom.couplings)[None])
+
+    def followed_by(self, other: "Statistics") -> "Statistics":
+        on_sites = np.vstack([self.on_sites, other.on_sites])
+        return Statistics(self.topology, on_sites, np.vstack([self.on_links, other.on_links]))
 
     @cached_property
     def _columns(self) -> tuple[Floats, Floats]:

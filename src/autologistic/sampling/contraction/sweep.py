@@ -209,6 +209,5 @@ class Contraction:
 
     def log_weights(self, words: Array, log_chances: Floats) -> Floats:
         """Each proposed map's probability over that of drawing it, which is one without cuts."""
-        field = self.field
-        exponents = Statistics(field.topology, field.h[None], field.couplings[None])
-        return exponents.of_packed(words)[..., 0] - log_chances - self.quick_log_constant
+        exponents = Statistics.exponent(self.field).of_packed(words)[..., 0]
+        return exponents - log_chances - self.quick_log_constant
