@@ -8,6 +8,7 @@ chains from all-absent and all-present have their say.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -74,7 +75,7 @@ class Location:
     def stranded(self, failure: Note | None = None) -> Estimate:
         """The best that can be said without equilibrium, marked as untrustworthy."""
         reason, burn = failure or self.failure, self.chain_set.main.burn
-        assert reason is not None and burn is not None
+        assert reason is not None
         covariance = self.local.inverse_metric
         noise = covariance @ self.local.gradient_noise @ covariance
         caveat = (
@@ -113,28 +114,19 @@ def locate(runner: ChainRunner, start: Floats) -> Location:
 
 def short_look(model: Model, theta: Floats, rng: np.random.Generator) -> Point:
     """A rough value of the information, from the shortest runs."""
-    return (
-        ChainRunner(model, rng, _FIRST_HORIZON).short_run(theta, _FIRST_HORIZON).surface.at(theta)
-    )
+    return ChainRunner(model, rng, _FIRST_HORIZON).short_run(theta, _FIRST_HORIZON)
 
 
 def rough_location(model: Model, theta: Floats, rng: np.random.Generator) -> Point:
     """Where the shortest runs from the observed map reproduce its statistics."""
-    runner = ChainRunner(model, rng, _FIRST_HORIZON)
-
-    def look(at: Floats) -> Point:
-        return runner.short_run(at, _FIRST_HORIZON).surface.at(at)
-
+    look = partial(ChainRunner(model, rng, _FIRST_HORIZON).short_run, sweeps=_FIRST_HORIZON)
     return climb(look, look(theta), _ROUGH_ROUNDS)
 
 
 def _by_short_runs(runner: ChainRunner, theta: Floats) -> tuple[Point, ChainSet | None]:
     horizon, rounds = _FIRST_HORIZON, _ROUGH_ROUNDS if runner.patience else 60
-
-    def look(at: Floats) -> Point:
-        return runner.short_run(at, horizon).surface.at(at)
-
     while True:
+        look = partial(runner.short_run, sweeps=horizon)
         point = runner.rough = climb(look, look(theta), rounds)
         theta = point.theta + capped(point.step, point.theta) * is_near(point)
         chain_set = runner.bracketed(theta, min(8 * horizon, runner.bracket_limit))

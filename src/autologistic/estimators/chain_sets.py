@@ -6,7 +6,7 @@ import numpy as np
 
 from autologistic.arrays import Array, Floats
 from autologistic.estimators.sample import Sample, collect
-from autologistic.estimators.surface import ObservedSource, Point, Source, Surface
+from autologistic.estimators.surface import Point, Surface, needing_sums
 from autologistic.model.hidden_starts import guessed_map
 from autologistic.model.model import Model, Summand
 from autologistic.sampling import bits
@@ -28,10 +28,9 @@ class StalledError(Exception):
 
 @dataclass
 class Run:
-    chains: Chains
+    burn: BurnIn
     spacing: int
     sample: Sample
-    burn: BurnIn | None = None
 
 
 @dataclass
@@ -44,20 +43,14 @@ class ChainSet:
     runs: dict[int, Run] = field(default_factory=dict)
     draws: int = FIRST_DRAWS
 
-    def begin(
-        self, position: int, chains: Chains, spacing: int, burn: BurnIn | None = None
-    ) -> None:
-        family = self.terms[position].family
-        rows = collect(family, self.theta, self.model.modelled, chains, self.draws, spacing)
-        self.runs[position] = Run(chains, spacing, Sample(family, self.theta, rows), burn)
+    def begin(self, position: int, burn: BurnIn) -> None:
+        family, spacing = self.terms[position].family, burn.spacing if burn.settled else 1
+        rows = collect(family, self.theta, self.model.modelled, burn.chains, self.draws, spacing)
+        self.runs[position] = Run(burn, spacing, Sample(family, self.theta, rows))
 
     @property
     def surface(self) -> Surface:
-        sources: list[Source] = [
-            self.runs[position].sample if position in self.runs else ObservedSource(term.family)
-            for position, term in enumerate(self.terms)
-        ]
-        return Surface(self.model, self.terms, sources)
+        return Surface(self.model, self.terms, {at: run.sample for at, run in self.runs.items()})
 
     @property
     def main(self) -> Run:
@@ -66,8 +59,7 @@ class ChainSet:
 
     @property
     def unsettled(self) -> BurnIn | None:
-        burns = (run.burn for run in self.runs.values())
-        return next((burn for burn in burns if burn and not burn.settled), None)
+        return next((run.burn for run in self.runs.values() if not run.burn.settled), None)
 
     @property
     def sweeps(self) -> int:
@@ -89,8 +81,8 @@ class ChainSet:
                 run.spacing *= 2
         more = max(1, int(np.ceil(self.draws * (factor - 1))))
         for run in self.runs.values():
-            family = run.sample.family
-            rows = collect(family, self.theta, self.model.modelled, run.chains, more, run.spacing)
+            family, chains = run.sample.family, run.burn.chains
+            rows = collect(family, self.theta, self.model.modelled, chains, more, run.spacing)
             run.sample = Sample(family, self.theta, run.sample.rows + rows)
         self.draws += more
 
@@ -113,27 +105,24 @@ class ChainRunner:
         y = guessed_map(model) if model.is_hidden else model.y
         self.observed: Array = bits.repeat(np.where(np.isnan(y), guesses, y), BLOCKS)
 
-    def _empty(self, theta: Floats) -> tuple[ChainSet, list[tuple[int, Summand]]]:
-        terms = self.model.terms(theta)
-        sampled = [(at, term) for at, term in enumerate(terms) if not term.is_observed]
-        return ChainSet(self.model, theta, terms), sampled
-
-    def short_run(self, theta: Floats, sweeps: int) -> ChainSet:
-        """Chains that begin at the observed map, and need not have forgotten it."""
-        chain_set, sampled = self._empty(theta)
-        for position, term in sampled:
+    def short_run(self, theta: Floats, sweeps: int) -> Point:
+        """The likelihood by chains that begin at the observed map, and need not forget it."""
+        terms, samples = self.model.terms(theta), {}
+        spacing = max(1, sweeps // (2 * FIRST_DRAWS))
+        for position, family in needing_sums(terms).items():
             chains = Chains(self.observed, self.rng)
-            chains.advance(term.family.field(theta), sweeps // 2)
-            chain_set.begin(position, chains, max(1, sweeps // (2 * FIRST_DRAWS)))
-            if term.weight > 0:
+            chains.advance(family.field(theta), sweeps // 2)
+            rows = collect(family, theta, self.model.modelled, chains, FIRST_DRAWS, spacing)
+            samples[position] = Sample(family, theta, rows)
+            if terms[position].weight > 0:
                 self.observed = chains.state
-        return chain_set
+        return Surface(self.model, terms, samples).at(theta)
 
     def bracketed(self, theta: Floats, limit: int) -> ChainSet | None:
         """Chains that have provably forgotten their start, if that takes at most `limit` sweeps."""
-        chain_set, sampled = self._empty(theta)
-        for position, term in reversed(sampled):
-            bracket = Bracket(term.family.field(theta), self.rng)
+        chain_set = ChainSet(self.model, theta, self.model.terms(theta))
+        for position, family in reversed(needing_sums(chain_set.terms).items()):
+            bracket = Bracket(family.field(theta), self.rng)
             is_due = self.patience and 4 * limit > self.patience
             if is_due and rather_contract(bracket, self.patience or 0):
                 raise StalledError(self.rough)
@@ -141,8 +130,7 @@ class ChainRunner:
             self.spent += bracket.sweeps
             if not closed:
                 return None
-            burn = from_bracket(bracket)
-            chain_set.begin(position, burn.chains, burn.spacing, burn)
+            chain_set.begin(position, from_bracket(bracket))
         return chain_set
 
     def equilibrium(self, theta: Floats) -> ChainSet:
@@ -150,12 +138,12 @@ class ChainRunner:
         if not self.needs_clusters and (bracketed := self.bracketed(theta, self.bracket_limit)):
             return bracketed
         self.needs_clusters = True
-        chain_set, sampled = self._empty(theta)
-        for position, term in sampled:
-            field = term.family.field(theta)
+        chain_set = ChainSet(self.model, theta, self.model.terms(theta))
+        for position, family in needing_sums(chain_set.terms).items():
+            field = family.field(theta)
             burn = until_agreement(field, self.rng, self.limit, also_from=self.observed)
             self.spent += burn.sweeps
-            chain_set.begin(position, burn.chains, burn.spacing if burn.settled else 1, burn)
+            chain_set.begin(position, burn)
         return chain_set
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from autologistic.arrays import Floats
 from autologistic.estimators.ascent import Slope
 from autologistic.estimators.details import Details
-from autologistic.estimators.surface import ObservedSource, Point
+from autologistic.estimators.surface import ObservedSource, Point, needing_sums
 from autologistic.model.model import Model, Summand
 from autologistic.progress import Progress
 from autologistic.sampling.contraction.engine import Checked, Contractor, side_by_side
@@ -65,9 +65,8 @@ class ContractedLikelihood:
         """With the outside as it is at `theta`. Raises `NotPlanarError`."""
         terms = model.terms(theta)
         contractors = {
-            position: Contractor.require(term.family.field(theta), effort)
-            for position, term in enumerate(terms)
-            if not term.is_observed
+            position: Contractor.require(family.field(theta), effort)
+            for position, family in needing_sums(terms).items()
         }
         return cls(model, effort, theta, terms, contractors)
 
@@ -172,6 +171,7 @@ class ContractedLikelihood:
                 part, mean = own.log_constant, own.mean(term.family.statistics(theta))
                 error += abs(term.weight) * own.drift
             else:
-                part, mean = ObservedSource(term.family).exponent(theta)
+                observed = ObservedSource(term.family).at(theta)
+                part, mean = observed.value, observed.mean
             value, gradient = value + term.weight * part, gradient + term.weight * mean
         return Slope(theta, float(value), gradient, error)

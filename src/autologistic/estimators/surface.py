@@ -1,6 +1,6 @@
 """The log-likelihood and its derivatives, from exact sums or from weighted samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -71,14 +71,14 @@ class ObservedSource:
 
     family: Family
 
-    def exponent(self, theta: Floats) -> tuple[float, Floats]:
-        """Its value and gradient."""
-        y = np.asarray(self.family.clamp, dtype=float)
-        return self.family.field(theta).exponent(y), self.family.statistics(theta).of_map(y)
-
     def at(self, theta: Floats) -> Local:
-        y = np.asarray(self.family.clamp, dtype=float)
-        return Local(*self.exponent(theta), 0.0, y)
+        family, y = self.family, np.asarray(self.family.clamp, dtype=float)
+        return Local(family.field(theta).exponent(y), family.statistics(theta).of_map(y), 0.0, y)
+
+
+def needing_sums(terms: Sequence[Summand]) -> dict[int, Family]:
+    """The families of the terms in which some site is free, by their positions."""
+    return {position: term.family for position, term in enumerate(terms) if not term.is_observed}
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,16 +138,19 @@ class Point:
 
 @dataclass(frozen=True)
 class Surface:
+    """`sources` has an entry for each term that needs a sum, by its position."""
+
     model: Model
     terms: Sequence[Summand]
-    sources: Sequence[Source]
+    sources: Mapping[int, Source]
 
     def at(self, theta: Floats) -> Point:
         precision = self.model.precision
         value, gradient = -theta @ precision @ theta / 2, -precision @ theta
         fisher, complete, curvature, noise = precision, precision, 0 * precision, 0 * precision
         efficiency = 1.0
-        for term, source in zip(self.terms, self.sources, strict=True):
+        for position, term in enumerate(self.terms):
+            source = ObservedSource(term.family) if term.is_observed else self.sources[position]
             local, weight = source.at(theta), term.weight
             value, gradient = value + weight * local.value, gradient + weight * local.mean
             fisher = fisher - weight * local.covariance

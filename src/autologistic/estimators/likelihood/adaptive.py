@@ -14,7 +14,7 @@ from autologistic.estimators.likelihood.confirm import confirmed
 from autologistic.estimators.options import MonteCarloOptions
 from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.sample import Sample
-from autologistic.estimators.surface import ObservedSource, Point, Source, Surface, capped
+from autologistic.estimators.surface import Point, Surface, capped, needing_sums
 from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.notes import caution, problem
@@ -115,20 +115,14 @@ class _Pool:
 
     @property
     def surface(self) -> Surface:
-        sources: list[Source] = [
-            self.samples.get(position) or ObservedSource(term.family)
-            for position, term in enumerate(self.terms)
-        ]
-        return Surface(self.model, self.terms, sources)
+        return Surface(self.model, self.terms, self.samples)
 
     def add(self, theta: Floats) -> Point:
         self.iterations += 1
         if self.model.outside_shift(self.origin, theta) > 0.01:
             self._restart(theta)
-        for position, term in enumerate(self.terms):
-            if term.is_observed:
-                continue
-            new = self._increment(term.family, theta, held=term.weight > 0)
+        for position, family in needing_sums(self.terms).items():
+            new = self._increment(family, theta, held=self.terms[position].weight > 0)
             if old := self.samples.get(position):
                 rows = new.rebased(old.reference).rows
                 rows = replace(rows, chain=rows.chain + old.rows.chain.max() + 1)

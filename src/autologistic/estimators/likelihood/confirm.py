@@ -29,7 +29,6 @@ def confirmed(
     """
     model, chain_set = runner.model, runner.equilibrium(theta)
     point = chain_set.surface.at(theta)
-    assert chain_set.main.burn is not None
     if burn := chain_set.unsettled:
         notes = [no_equilibrium(model, burn)]
     else:

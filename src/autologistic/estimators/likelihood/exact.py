@@ -8,13 +8,7 @@ from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.options import Options
 from autologistic.estimators.rivals import best_of
-from autologistic.estimators.surface import (
-    ExactSource,
-    IndependentSource,
-    ObservedSource,
-    Source,
-    Surface,
-)
+from autologistic.estimators.surface import ExactSource, IndependentSource, Surface, needing_sums
 from autologistic.estimators.verdicts import NO_FINITE_MAXIMUM, with_verdict_on_draws
 from autologistic.model.model import Model
 from autologistic.model.simulation import simulate
@@ -42,10 +36,7 @@ def exact(model: Model, options: Options, rng: np.random.Generator) -> Estimate:
 def exact_surface(model: Model, theta: Floats) -> Surface:
     terms = model.terms(theta)
     summed = IndependentSource if model.is_independent else ExactSource
-    sources: list[Source] = [
-        ObservedSource(term.family) if term.is_observed else summed(term.family) for term in terms
-    ]
-    return Surface(model, terms, sources)
+    return Surface(model, terms, {at: summed(family) for at, family in needing_sums(terms).items()})
 
 
 def _fit(model: Model, theta: Floats) -> Estimate:

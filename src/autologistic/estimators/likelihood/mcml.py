@@ -107,7 +107,6 @@ def _refine(chain_set: ChainSet, aim: float, most_sweeps: int) -> tuple[Point, b
 
 def _estimate(chain_set: ChainSet, point: Point, options: MonteCarloOptions) -> Estimate:
     model, main = chain_set.model, chain_set.main
-    assert main.burn is not None
     notes = [
         *judge_maximum(model, main.sample.weighted_prevalence(point.theta)),
         *judge_precision(model, point, point.noise, options.precision),

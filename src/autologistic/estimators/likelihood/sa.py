@@ -37,11 +37,11 @@ class _Scores:
     """Chains that follow the parameters. Each gives its own noisy gradient."""
 
     def __init__(self, runner: ChainRunner, chain_set: ChainSet) -> None:
-        self.model, self.rng, self.main = runner.model, runner.rng, chain_set.main
-        self.sweeps = 2 * self.main.spacing
+        self.model, self.rng, self.main = runner.model, runner.rng, chain_set.main.burn.chains
+        self.sweeps = 2 * chain_set.main.spacing
         self.chains: dict[tuple[bool, int], Chains] = {}
         for position, run in chain_set.runs.items():
-            self.chains[self._key(chain_set.terms[position])] = run.chains
+            self.chains[self._key(chain_set.terms[position])] = run.burn.chains
 
     def _key(self, term: Summand) -> tuple[bool, int]:
         return term.weight > 0, term.family.component
@@ -54,8 +54,8 @@ class _Scores:
                 scores = scores + term.weight * statistics.of_map(self.model.y)
                 continue
             if self._key(term) not in self.chains:
-                state = field.with_clamps(self.main.chains.state[:BLOCKS])
-                self.chains[self._key(term)] = Chains(state, self.rng, self.main.chains.update)
+                state = field.with_clamps(self.main.state[:BLOCKS])
+                self.chains[self._key(term)] = Chains(state, self.rng, self.main.update)
             trace = self.chains[self._key(term)].trace(field, statistics, 1, self.sweeps)
             scores = scores + term.weight * trace[0]
         return scores

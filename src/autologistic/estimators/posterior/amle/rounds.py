@@ -92,7 +92,6 @@ def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
     if location.failure:
         return location.stranded()
     chain_set, burn = location.chain_set, location.chain_set.main.burn
-    assert burn is not None
     fisher = chain_set.surface.at(chain_set.theta).inverse_metric
     guess = _first_guess(runner, start, chain_set.theta, fisher, options)
     reach = burn.r_hat is None and burn.sweeps <= options.quick_burn_in(runner.model)
