@@ -218,13 +218,7 @@ def _run(
     blocks: list[Walkers], proposal: Proposal, iterations: int, progress: Progress
 ) -> tuple[Floats, Floats]:
     def run(walkers: Walkers) -> tuple[Floats, Floats]:
-        rounds = []
-        for done in range(0, iterations, _ROUND):
-            rounds.append(walkers.run(proposal, min(_ROUND, iterations - done)))
-            progress.advance(len(rounds[-1][0]) * (walkers is blocks[0]))
-        return np.concatenate([trace for trace, _ in rounds]), np.sum(
-            [t for _, t in rounds], axis=0
-        )
+        return walkers.run(proposal, iterations, progress if walkers is blocks[0] else None)
 
     traces, tallies = zip(*map_threads(run, blocks), strict=True)
     return np.concatenate(traces, axis=1), np.sum(tallies, axis=0)

@@ -9,6 +9,7 @@ from autologistic.estimators.posterior.lane_draws import LaneDraws
 from autologistic.estimators.posterior.priors import Prior
 from autologistic.model.family import Family
 from autologistic.model.model import Model
+from autologistic.progress import Progress
 from autologistic.sampling import bits
 from autologistic.sampling.bits import LANES
 from autologistic.sampling.bridging import bridged_exponents
@@ -71,7 +72,9 @@ class Walkers:
         if self.anchor is not None:
             self.auxiliary = draws(self.field, self.data.state[0], rng)
 
-    def run(self, proposal: Proposal, iterations: int) -> tuple[Floats, Floats]:
+    def run(
+        self, proposal: Proposal, iterations: int, progress: Progress | None
+    ) -> tuple[Floats, Floats]:
         """The trace, and for each kind of proposal (walk, fresh) those accepted and those made."""
         trace, tally = np.empty((iterations, *self.thetas.shape)), np.zeros((2, 2))
         for iteration in range(iterations):
@@ -81,6 +84,8 @@ class Walkers:
             tally += [np.bincount(fresh, accepted, 2), np.bincount(fresh, minlength=2)]
             self._fill(self.filling)
             trace[iteration] = self.thetas
+            if progress is not None:
+                progress.advance()
         return trace, tally
 
     def _fill(self, sweeps: int) -> None:
