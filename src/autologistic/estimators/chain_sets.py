@@ -9,7 +9,7 @@ from autologistic.estimators.sample import Sample, collect
 from autologistic.estimators.surface import Point, Surface, needing_sums
 from autologistic.model.hidden_starts import guessed_map
 from autologistic.model.model import Model, Summand
-from autologistic.sampling import bits
+from autologistic.sampling import bits, burn_in
 from autologistic.sampling.burn_in import BLOCKS, Bracket, BurnIn, from_bracket, until_agreement
 from autologistic.sampling.chains import Chains
 from autologistic.sampling.routes import rather_contract
@@ -97,6 +97,7 @@ class ChainRunner:
         self, model: Model, rng: np.random.Generator, limit: int, patience: int | None = None
     ) -> None:
         self.model, self.rng, self.limit = model, rng, limit
+        self.bracket_limit = burn_in.bracket_limit(limit)
         self.patience = patience and min(patience, self.bracket_limit)
         self.rough: Point | None = None
         self.needs_clusters = False
@@ -145,7 +146,3 @@ class ChainRunner:
             self.spent += burn.sweeps
             chain_set.begin(position, burn)
         return chain_set
-
-    @property
-    def bracket_limit(self) -> int:
-        return max(self.limit // 4, min(self.limit, 512))

@@ -24,7 +24,8 @@ def logistic_peak(model: Model) -> Peak:
     slopes, theta = model.family.n_slopes, np.zeros(model.space.size)
     if not slopes:
         return Peak(theta, 0.0, True)
-    plain = _holding_eta(replace(model, variant=VARIANTS["traditional"]), None)
+    traditional = replace(model, variant=VARIANTS["traditional"])
+    plain = _holding_eta(traditional, np.zeros(len(model.names)))
     peak = Pseudolikelihood(plain, plain.modelled).maximise(_level_start(plain))
     theta[:slopes] = peak.theta
     return replace(peak, theta=theta)
@@ -38,14 +39,11 @@ def _level_start(model: Model) -> Floats:
     return theta
 
 
-def _holding_eta(model: Model, params: Floats | None) -> Model:
-    """The model with every η held as in `params`, or at zero. Its slopes are scaled alike."""
+def _holding_eta(model: Model, params: Floats) -> Model:
+    """The model with every η held as in `params`. Its slopes are scaled alike."""
     slopes = len(model.slope_names)
-    values = np.zeros(len(model.names)) if params is None else params
-    return replace(
-        model,
-        fixed={**model.fixed, **dict(zip(model.names[slopes:], values[slopes:], strict=True))},
-    )
+    held = dict(zip(model.names[slopes:], params[slopes:], strict=True))
+    return replace(model, fixed={**model.fixed, **held})
 
 
 def pseudo_peaks(pseudolikelihood: Pseudolikelihood) -> list[Peak]:
@@ -60,9 +58,7 @@ def pseudo_peaks(pseudolikelihood: Pseudolikelihood) -> list[Peak]:
             return peak
 
         reached = sorted(map_threads(climb, starts), key=lambda peak: -peak.value)
-    if not reached[0].found and not any(
-        p.found and p.value > reached[0].value - 1e-6 for p in reached
-    ):
+    if not any(peak.found and peak.value >= reached[0].value - 1e-6 for peak in reached):
         return reached[:1]
     peaks: list[Peak] = []
     for peak in reached:

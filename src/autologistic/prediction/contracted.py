@@ -79,20 +79,15 @@ class _MapMaker:
         self.slopes = self._linear(self.tried[0]) if not self.tried[1].any() else None
 
     def _contracted(self, rows: range) -> tuple[Array, Array]:
-        def one(row: int) -> tuple[Array, bool]:
-            sums = self.contractor.within(self.family.field(self.draws[row]), _MOST_DRIFT).sums
-            self.progress.advance()
-            return np.nan_to_num(sums.probability, nan=0.5).astype(
-                np.float32
-            ), sums.drift > _MOST_DRIFT
+        maps = np.empty((len(rows), self.family.n_sites), np.float32)
 
-        maps, rough = (
-            np.empty((len(rows), self.family.n_sites), np.float32),
-            np.empty(len(rows), bool),
-        )
-        for at, found in enumerate(side_by_side(one, rows, self.family.n_sites)):
-            maps[at], rough[at] = found
-        return maps, rough
+        def is_rough(at: int) -> bool:
+            sums = self.contractor.within(self.family.field(self.draws[rows[at]]), _MOST_DRIFT).sums
+            maps[at] = np.nan_to_num(sums.probability, nan=0.5)
+            self.progress.advance()
+            return sums.drift > _MOST_DRIFT
+
+        return maps, np.array(side_by_side(is_rough, range(len(rows)), self.family.n_sites), bool)
 
     def _linear(self, maps: Array) -> Array | None:
         design = self.design[: len(maps)]

@@ -54,8 +54,7 @@ def other_sites(fit: Fitted, data: Any, kind: str) -> Target:
     if is_between(fit, area):
         if kind in ("conditional", "discovery"):
             raise InputError(f"Between plots there is no '{kind}' map. Use 'filled' or 'marginal'.")
-        family = replace(fit.family(), design=matrix, offset=offset)
-        return Target(family, y, whole.frame.index, kept, list(notes), area)
+        return Target(fit.family(matrix, offset), y, whole.frame.index, kept, list(notes), area)
     if model.core.is_hidden and kind in ("filled", "discovery"):
         raise InputError(
             f"'{kind}' needs the visits, which only the fitted sites have. Use 'marginal'."

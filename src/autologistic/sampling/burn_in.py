@@ -6,7 +6,7 @@ import numpy as np
 
 from autologistic.arrays import Array, Floats
 from autologistic.progress import Progress
-from autologistic.sampling.bits import ALL_LANES, LANES, unpack
+from autologistic.sampling.bits import LANES, unpack
 from autologistic.sampling.chains import (
     SWEEPS_A_CLUSTER_MOVE,
     Chains,
@@ -116,15 +116,14 @@ def until_agreement(
     *,
     also_from: Array | None = None,
     update: Update = "swendsen-wang",
-    blocks: int = BLOCKS,
 ) -> BurnIn:
     """Run chains from both extremes, and from given maps, until they cannot be told apart."""
     start = np.arange(LANES) % (2 if also_from is None else 3)
     lanes_of = [sum(1 << int(lane) for lane in np.flatnonzero(start == at)) for at in range(3)]
-    state = np.full((blocks, field.n_sites), ALL_LANES & np.uint64(lanes_of[1]))
+    state = np.full((BLOCKS, field.n_sites), np.uint64(lanes_of[1]))
     if also_from is not None:
         state |= also_from & np.uint64(lanes_of[2])
-    chains, start = Chains(field.with_clamps(state), rng, update), np.tile(start, blocks)
+    chains, start = Chains(field.with_clamps(state), rng, update), np.tile(start, BLOCKS)
     watched = _watched_statistics(field)
     spacing = SWEEPS_A_CLUSTER_MOVE // 4 if update == "swendsen-wang" else 2
     sweeps = _DRAWS_A_CHECK * spacing
@@ -145,9 +144,14 @@ def until_agreement(
     return BurnIn(chains, sweeps, spacing, settled, (shares[0], shares[1]), worst)
 
 
+def bracket_limit(limit: int) -> int:
+    """The part of a burn-in's budget in which bounds may meet, before cluster moves take over."""
+    return max(limit // 4, min(limit, 512))
+
+
 def burn_in(bracket: Bracket, rng: np.random.Generator, limit: int) -> BurnIn:
     """Go on with a bracket; where it stays open, add cluster moves and look for agreement."""
-    if bracket.close(max(limit // 4, min(limit, 512))):
+    if bracket.close(bracket_limit(limit)):
         return from_bracket(bracket)
     return until_agreement(bracket.field, rng, limit)
 

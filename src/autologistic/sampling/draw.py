@@ -113,11 +113,6 @@ def _from_chains(field: Field, blocks: int, burn: BurnIn, told: Notes) -> Draws:
         pieces = burn.chains.visit(field, rounds, spacing, keep)
     words = np.stack([np.concatenate(block) for block in pieces], axis=1)
     if not burn.settled:
-        told = (
-            *told,
-            problem(
-                "chains-disagree",
-                f"{unsettled_warning(burn)} The simulated maps cannot be trusted.",
-            ),
-        )
+        sentence = f"{unsettled_warning(burn)} The simulated maps cannot be trusted."
+        told += (problem("chains-disagree", sentence),)
     return Draws(words.reshape(-1, field.n_sites)[:blocks], burn.settled, told)

@@ -1,7 +1,7 @@
 """An order in which to eliminate sites, and what it will cost."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -108,9 +108,8 @@ def _least_fill(graph: sparse.csr_array, most_entries: int) -> list[int] | None:
 
 
 def _follow(
-    graph: sparse.csr_array, order: Iterable[int], names: list[int], most_entries: int
+    graph: sparse.csr_array, order: list[int], names: list[int], most_entries: int
 ) -> Elimination | None:
-    order = list(order)
     position = dict(zip(order, range(len(order)), strict=True))
     waiting: dict[int, list[tuple[int, list[int]]]] = {}
     steps, entries = [], 0

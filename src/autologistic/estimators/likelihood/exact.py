@@ -28,9 +28,9 @@ def exact(model: Model, options: Options, rng: np.random.Generator) -> Estimate:
     estimate = estimate.noting(route="elimination")
     if not estimate.converged:
         return estimate
-    return (
-        estimate.noting(flipping_patches=[]) if model.is_independent else _judged(model, estimate)
-    )
+    if model.is_independent:
+        return estimate.noting(flipping_patches=[])
+    return _judged(model, estimate)
 
 
 def exact_surface(model: Model, theta: Floats) -> Surface:

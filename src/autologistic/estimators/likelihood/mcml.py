@@ -111,14 +111,8 @@ def _estimate(chain_set: ChainSet, point: Point, options: MonteCarloOptions) -> 
         *judge_maximum(model, main.sample.weighted_prevalence(point.theta)),
         *judge_precision(model, point, point.noise, options.precision),
     ]
-    return (
-        Estimate.of(model, point.theta, point.covariance, point.noise)
-        .noting(
-            notes,
-            **of_burn_in(main.burn),
-        )
-        .noting(
-            maps=main.sample.rows.prevalence.size,
-            weight_efficiency=point.efficiency,
-        )
+    estimate = Estimate.of(model, point.theta, point.covariance, point.noise)
+    estimate = estimate.noting(notes, **of_burn_in(main.burn))
+    return estimate.noting(
+        maps=main.sample.rows.prevalence.size, weight_efficiency=point.efficiency
     )

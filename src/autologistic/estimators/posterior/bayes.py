@@ -116,9 +116,8 @@ def _with_burn_in(model: Model, mode: Estimate, limit: int, rng: np.random.Gener
     """A mode that contraction found may still be within the reach of perfect draws."""
     if mode.details["route"] == "chains":
         return mode
-    mode = (
-        mode if "burn_in" in mode.details else mode.noting(burn_in=0, bounds_met=False, spacing=1)
-    )
+    if "burn_in" not in mode.details:
+        mode = mode.noting(burn_in=0, bounds_met=False, spacing=1)
     theta = model.space.to_internal(mode.params)
     bracket = Bracket(model.law(theta).field(theta), rng)
     return mode.noting((), **of_burn_in(from_bracket(bracket))) if bracket.close(limit) else mode
@@ -199,18 +198,12 @@ def _until_mixed(
         )
         notes.append(caution("prior-matters", sentence))
     names = np.array(model.names)[model.space.free].tolist()
-    return (
-        _summarise(model, trace)
-        .noting(
-            notes,
-            **without(mode.details, _OF_THE_MODE),
-        )
-        .noting(
-            algorithm=options.algorithm,
-            acceptance=float(tally[0].sum() / tally[1].sum()),
-            posterior_r_hat=dict(zip(names, r_hats.tolist(), strict=True)),
-            posterior_ess=dict(zip(names, sizes.tolist(), strict=True)),
-        )
+    estimate = _summarise(model, trace).noting(notes, **without(mode.details, _OF_THE_MODE))
+    return estimate.noting(
+        algorithm=options.algorithm,
+        acceptance=float(tally[0].sum() / tally[1].sum()),
+        posterior_r_hat=dict(zip(names, r_hats.tolist(), strict=True)),
+        posterior_ess=dict(zip(names, sizes.tolist(), strict=True)),
     )
 
 

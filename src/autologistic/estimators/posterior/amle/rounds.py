@@ -114,9 +114,9 @@ def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
 def _by_contraction(runner: ChainRunner, top: Estimate, options: AmleOptions) -> Estimate:
     """The maximum `top` places the box, and gives the standard errors and the last check."""
     model = runner.model
-    centre, spread = model.space.to_internal(top.params), model.space.to_internal(top.cov_root)
+    centre, covariance = top.internal(model)
     likelihood = ContractedLikelihood.near(model, centre, options.effort)
-    check, covariance = likelihood.check(centre), spread @ spread.T
+    check = likelihood.check(centre)
     simulator = _Simulator(runner, centre, ContractedDraws(check.main.contractor))
     guess = centre, 2 * covariance, "contraction"
     try:
