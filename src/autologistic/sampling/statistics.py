@@ -99,8 +99,8 @@ def _totals(maps: Array, pairs: Pairs, sites: Floats, links: Floats) -> Floats:
             if links[column].any():
                 total = _over_links(state, pairs, links[column])
             for at in range(count):
-                site = np.int64(occupied[at])
-                total = lanes.add_where(state[site], total, lanes.load(on_sites, site))
+                present = np.int64(occupied[at])
+                total = lanes.add_where(state[present], total, lanes.load(on_sites, present))
             lanes.store(totals, draw * len(sites) + column, total)
     return totals
 
