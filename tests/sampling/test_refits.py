@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pytest
 
@@ -22,3 +24,26 @@ def test_refits_of_packed_maps_are_the_fits_of_each(variant, boundary):
         # Refits stop sooner: here, within a hundredth of a standard error.
         np.testing.assert_allclose(thetas[lane], peak.theta, atol=1e-3)
         assert values[lane] == pytest.approx(peak.value, abs=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that signals")
+def test_ctrl_c_during_a_search_stays_an_interrupt():
+    graph, rng = al.Neighborhood.from_grid((200, 200)), np.random.default_rng(1)
+    design = np.column_stack([np.ones(graph.n_sites), rng.normal(size=graph.n_sites)])
+    core = al.Autologistic(rng.random(graph.n_sites) < 0.4, design, graph, "centered").core
+    pseudolikelihood, start = Pseudolikelihood(core, core.modelled), np.zeros(3)
+    pseudolikelihood.maximise(start)
+
+    def search_until_interrupted(seconds):
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        while True:
+            pseudolikelihood.maximise(start)
+
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for seconds in rng.uniform(1e-4, 5e-3, 50):
+            with pytest.raises(KeyboardInterrupt):
+                search_until_interrupted(seconds)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)

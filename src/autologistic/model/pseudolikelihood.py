@@ -38,6 +38,7 @@ class Pseudolikelihood:
         self.y = np.nan_to_num(model.y) if y is None else y
         self.problem = _problem(model, np.flatnonzero(sites))
 
+    @keeping_interrupts()
     def maximise(self, start: Floats) -> Peak:
         """Newton's method. An unobserved outside is inferred in turn with it (Lim et al. §3.2)."""
         theta = np.array(start, dtype=float)
