@@ -107,19 +107,12 @@ def _refine(chain_set: ChainSet, aim: float, most_sweeps: int) -> tuple[Point, b
 
 def _estimate(chain_set: ChainSet, point: Point, options: MonteCarloOptions) -> Estimate:
     model, main = chain_set.model, chain_set.main
-    assert main.burn is not None
     notes = [
         *judge_maximum(model, main.sample.weighted_prevalence(point.theta)),
         *judge_precision(model, point, point.noise, options.precision),
     ]
-    return (
-        Estimate.of(model, point.theta, point.covariance, point.noise)
-        .noting(
-            notes,
-            **of_burn_in(main.burn),
-        )
-        .noting(
-            maps=main.sample.rows.prevalence.size,
-            weight_efficiency=point.efficiency,
-        )
+    estimate = Estimate.of(model, point.theta, point.covariance, point.noise)
+    estimate = estimate.noting(notes, **of_burn_in(main.burn))
+    return estimate.noting(
+        maps=main.sample.rows.prevalence.size, weight_efficiency=point.efficiency
     )

@@ -92,7 +92,6 @@ def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
     if location.failure:
         return location.stranded()
     chain_set, burn = location.chain_set, location.chain_set.main.burn
-    assert burn is not None
     fisher = chain_set.surface.at(chain_set.theta).inverse_metric
     guess = _first_guess(runner, start, chain_set.theta, fisher, options)
     reach = burn.r_hat is None and burn.sweeps <= options.quick_burn_in(runner.model)
@@ -115,9 +114,9 @@ def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
 def _by_contraction(runner: ChainRunner, top: Estimate, options: AmleOptions) -> Estimate:
     """The maximum `top` places the box, and gives the standard errors and the last check."""
     model = runner.model
-    centre, spread = model.space.to_internal(top.params), model.space.to_internal(top.cov_root)
+    centre, covariance = top.internal(model)
     likelihood = ContractedLikelihood.near(model, centre, options.effort)
-    check, covariance = likelihood.check(centre), spread @ spread.T
+    check = likelihood.check(centre)
     simulator = _Simulator(runner, centre, ContractedDraws(check.main.contractor))
     guess = centre, 2 * covariance, "contraction"
     try:
