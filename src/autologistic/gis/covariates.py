@@ -14,7 +14,7 @@ from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve, split_source
 from autologistic.gis.rasters import alignment
 from autologistic.gis.rasters.sources import is_raster, open_bands
-from autologistic.gis.sites import Area, as_classes
+from autologistic.gis.sites import Area, Sites, as_classes
 from autologistic.gis.tables.archives import is_shadow
 
 
@@ -24,6 +24,14 @@ class Layer:
 
     source: Any
     position: int | None = None
+
+    def at_sites(
+        self, area: Sites, hints: Hints, *, categorical: bool, **sampling: bool
+    ) -> alignment.SiteValues:
+        """`sampling` has the other keywords of `align`."""
+        with open_bands(self.source, hints, every=self.position is not None) as bands:
+            band = bands[self.position or 0]
+            return alignment.align(area, band, categorical=categorical, **sampling)
 
 
 def is_pattern(source: Any) -> bool:
@@ -109,14 +117,9 @@ def with_layers(
     chosen = [resolve(name, layers, "covariate") for name in categorical]
     for name, layer in layers.items():
         classes, own = name in chosen, hints.of_layer(name, nodata)
-        with open_bands(layer.source, own, every=layer.position is not None) as bands:
-            found = alignment.align(
-                area,
-                bands[layer.position or 0],
-                categorical=classes,
-                interpolate=interpolate and not classes,
-                fill=fill,
-            )
+        found = layer.at_sites(
+            area, own, categorical=classes, interpolate=interpolate and not classes, fill=fill
+        )
         notes = (*found.notes, *area._replaces(name))
         area = area._with_column(name, as_classes(found.values) if classes else found.values)
         area = area._noting(*notes, sources=found.sources)

@@ -28,9 +28,8 @@ from autologistic.gis.names import plain
 from autologistic.gis.presence import occurrences
 from autologistic.gis.presence.choices import Choices, as_list
 from autologistic.gis.presence.visits import with_visits
-from autologistic.gis.rasters import alignment
 from autologistic.gis.rasters.cells import read_cells
-from autologistic.gis.rasters.sources import is_raster, open_bands
+from autologistic.gis.rasters.sources import is_raster
 from autologistic.gis.sites import Area, as_classes
 from autologistic.gis.states import parse_presence
 from autologistic.gis.tables import features, joins, vectors
@@ -271,8 +270,7 @@ def _inside(area: Area, mask: overlay.Overlay) -> Area:
 
 
 def _where_set(area: Area, mask: Any, hints: Hints) -> Area:
-    with open_bands(mask, hints) as (raster,):
-        found = alignment.align(area, raster, categorical=True)
+    found = Layer(mask).at_sites(area, hints, categorical=True)
     keep = (found.coverage >= 0.5) & (np.nan_to_num(found.values) != 0)
     return _kept(area, keep)._noting(sources=found.sources)
 

@@ -14,10 +14,8 @@ import pandas as pd
 from autologistic.errors import InputError, listing
 from autologistic.formula.covariates import clean_covariate
 from autologistic.gis import StudyArea
-from autologistic.gis.covariates import named_layers
+from autologistic.gis.covariates import Layer, named_layers
 from autologistic.gis.hints import Hints
-from autologistic.gis.rasters import alignment
-from autologistic.gis.rasters.sources import open_bands
 from autologistic.neighborhood.ids import locate
 from autologistic.notes import Notes
 
@@ -63,9 +61,8 @@ class ScenarioLayer:
                 )
             values = pd.Series(source, ids)
         else:
-            hints, is_one_of_many = Hints(self.crs, nodata=self.nodata), self.position is not None
-            with open_bands(source, hints, every=is_one_of_many) as bands:
-                found = alignment.align(area, bands[self.position or 0], categorical=categorical)
+            hints = Hints(self.crs, nodata=self.nodata)
+            found = Layer(source, self.position).at_sites(area, hints, categorical=categorical)
             values = pd.Series(found.values, ids)
             # Gaps are counted where they are filled, over the model's own sites.
             notes = tuple(n for n in found.notes if n.code != "coverage")
