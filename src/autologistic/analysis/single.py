@@ -19,7 +19,7 @@ from autologistic.formula.syntax import column_name, split_formula
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.inputs.specification import Specification
 from autologistic.notes import Note, about, problem, serious
-from autologistic.report.outputs import add_cross_validation, write_results
+from autologistic.report.outputs import OF_CROSS_VALIDATION, write_results
 from autologistic.report.results import Results
 from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.futures import futures, loaded
@@ -55,7 +55,9 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
         results, failures = _validated(results, client, show)
-        written += add_cross_validation(results, out) if results.cross_validation else []
+        written += (
+            write_results(results, out, OF_CROSS_VALIDATION) if results.cross_validation else []
+        )
     return _finish(results, out, written, failures, show)
 
 

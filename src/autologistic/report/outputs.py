@@ -25,6 +25,8 @@ from autologistic.threads import map_threads
 Writer: TypeAlias = Callable[[Path], object]
 
 _MOST_CELLS_IN_CSV = 250_000
+#: The files that change when a cross-validation is added to a folder that is already written.
+OF_CROSS_VALIDATION = ("scores.csv", "cross-validation.png", "report.html")
 
 
 def write_outputs(
@@ -69,7 +71,8 @@ def write_outputs(
     )
 
 
-def write_results(results: Results, out_dir: FilePath) -> list[Path]:
+def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ()) -> list[Path]:
+    """Write all the files, or `only` those named: tables, then pictures, then the report."""
     slugs = _slugs([projection.name for projection in results.projections])
     plots = plot_pictures(results)
     pictures = map_pictures(results, slugs) | plots
@@ -79,7 +82,7 @@ def write_results(results: Results, out_dir: FilePath) -> list[Path]:
         **{f"{name}.png": partial(_write_png, picture) for name, picture in pictures.items()},
         "report.html": lambda path: write_text(render_page(results, plots), path),
     }
-    paths = [check_target(Path(out_dir) / name, results.sources) for name in writers]
+    paths = [check_target(Path(out_dir) / name, results.sources) for name in only or writers]
     with Progress("Writing", len(paths), "file") as progress:
 
         def write(path: Path) -> None:
@@ -88,10 +91,11 @@ def write_results(results: Results, out_dir: FilePath) -> list[Path]:
             progress.advance()
 
         *others, report = paths
-        for path in others[: -len(pictures)]:
+        drawn = [path for path in others if path.suffix == ".png"]
+        for path in others[: -len(drawn)]:
             write(path)
         # One picture is compressed while the next is drawn.
-        map_threads(write, others[-len(pictures) :])
+        map_threads(write, drawn)
         write(report)
     return paths
 
@@ -186,16 +190,3 @@ def _write_csv(results: Results, make: Callable[[Results], pd.DataFrame], path: 
 def _write_png(picture: Picture, path: Path) -> None:
     with atomic_path(path) as draft:
         draft.write_bytes(picture.png)
-
-
-def add_cross_validation(results: Results, out_dir: FilePath) -> list[Path]:
-    """Bring a folder that was written before the cross-validation up to date with it."""
-    plots, folder = plot_pictures(results), Path(out_dir)
-    paths = [
-        check_target(folder / name, results.sources)
-        for name in ("scores.csv", "cross-validation.png", "report.html")
-    ]
-    _write_csv(results, _scores, paths[0])
-    _write_png(plots["cross-validation"], paths[1])
-    write_text(render_page(results, plots), paths[2])
-    return paths
