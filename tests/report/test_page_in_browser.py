@@ -59,7 +59,7 @@ def report(request, tmp_path_factory):
         al.write_report(fit, path, [warmer], title=MARKUP, settings={MARKUP: MARKUP})
     else:
         # The charts take long to draw, and do not depend on the form of the sites.
-        results = Results.of(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
+        results = Results(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
         page = render_page(results, {"checks": Picture(Sheet(len, 1, (1, 1), 20))})
         path.write_text(page, encoding="utf-8")
     return path, fit, warmer

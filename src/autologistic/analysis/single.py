@@ -50,7 +50,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     (out / record.FILE_NAME).unlink(missing_ok=True)
     projections = _projected(fit, scenarios, analysis._projecting, show)
     settings = {"Command": analysis.command, "Data": analysis.data, **analysis.reading}
-    results = Results.of(fit, projections, analysis.title, settings, None, outline)
+    results = Results(fit, projections, analysis.title, settings, None, outline)
     written, failures = _write(results, out, show), list[Note]()
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
@@ -76,7 +76,7 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     options = replace(analysis._projecting, seed=analysis.seed)
     projections = _projected(fit, _checked(fit.model, analysis), options, show)
     settings = {"Command": analysis.command, "Saved fit": analysis.data}
-    results = Results.of(fit, projections, analysis.title, settings, None, analysis.outline)
+    results = Results(fit, projections, analysis.title, settings, None, analysis.outline)
     return _finish(results, out, _write(results, out, show), [], show)
 
 

@@ -67,7 +67,7 @@ def write_outputs(
     'report.html'
     """
     return write_results(
-        Results.of(fit, projections, title, settings, cross_validation, outline), out_dir
+        Results(fit, projections, title, settings, cross_validation, outline), out_dir
     )
 
 

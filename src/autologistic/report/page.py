@@ -91,7 +91,7 @@ def write_report(
     ...     al.write_report(fit, f"{folder}/report.html").name
     'report.html'
     """
-    results = Results.of(fit, projections, title, settings, cross_validation, outline)
+    results = Results(fit, projections, title, settings, cross_validation, outline)
     check_target(path, results.sources)
     return write_text(render_page(results, plot_pictures(results)), path, results.sources)
 

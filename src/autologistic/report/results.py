@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,6 @@ from autologistic.figures.overlays import read_outline
 from autologistic.figures.panels import Panel, map_sheet, on_shared_scales
 from autologistic.figures.saving import Sheet
 from autologistic.gis import StudyArea
-from autologistic.gis.overlay import Overlay
 from autologistic.inputs.shorthand import POSITION
 from autologistic.notes import Note, about
 from autologistic.prediction.panels import fit_panel
@@ -39,25 +37,16 @@ _SCENARIO_MAPS = (
 )
 
 
-@dataclass(eq=False)
 class Results:
-    fit: Fit
-    projections: tuple[Projection[Fit], ...]
-    title: str | None
-    settings: Mapping[str, Any]
-    cross_validation: CrossValidation | None
-    outline: Overlay | None
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         fit: Fit,
         projections: Iterable[Projection[Fit]] | Projection[Fit],
         title: str | None,
         settings: Mapping[str, Any] | None,
         cross_validation: CrossValidation | None,
         outline: Any = None,
-    ) -> "Results":
+    ) -> None:
         given = tuple(projections) if isinstance(projections, Iterable) else (projections,)
         for each in given:
             if not isinstance(each, Projection):
@@ -66,9 +55,10 @@ class Results:
                 )
             if each.fit is not fit and not each.fit.params.equals(fit.params):
                 raise InputError(f"The projection '{each.name}' was made from another fit.")
-        given = tuple(map(with_alternatives, given))
-        layer = read_outline(fit.model.input_area, outline)
-        return cls(fit, given, title, dict(settings or {}), cross_validation, layer)
+        self.fit, self.projections = fit, tuple(map(with_alternatives, given))
+        self.title, self.settings = title, dict(settings or {})
+        self.cross_validation = cross_validation
+        self.outline = read_outline(self.area, outline)
 
     @property
     def area(self) -> StudyArea:
