@@ -17,16 +17,11 @@ from autologistic.gis import StudyArea
 from autologistic.gis.output.atomic import atomic_path
 from autologistic.gis.output.layers import write_marked
 from autologistic.gis.output.scales import Scale
-from autologistic.text import FilePath
+from autologistic.scenarios.projection import MAPS
 
 _DOTS_AN_INCH = 130
-# column: (kind of colours, its title if it is drawn). An older result may lack the range change.
-_SCENARIO_MAPS = {
-    "projected": ("probability", "Projected"),
-    "change": ("change", "Change"),
-    "mess": ("novelty", None),
-    "range_change": ("transition", "Range change"),
-}
+# The columns of a projection that a species' layer holds. An older result may lack the last.
+_SCENARIO_MAPS = ("projected", "change", "mess", "range_change")
 
 
 def has_places(area: StudyArea) -> bool:
@@ -60,16 +55,13 @@ def species_panels(setup: Setup, task: Task, result: SpeciesResult) -> list[Pane
     unsurveyed = np.isnan(observed) & setup.template._inputs.kept
     panels = [Panel(maps["baseline"], title="Fitted", unsurveyed=unsurveyed)]
     for at, scenario in enumerate(setup.scenarios):
-        panels += [
-            Panel(
-                maps[f"{column}{at}"],
-                kind,
-                f"{title}: {scenario.name}",
-                extrapolated=maps[f"mess{at}"] < 0,
-            )
-            for column, (kind, title) in _SCENARIO_MAPS.items()
-            if title and f"{column}{at}" in maps
-        ]
+        outside = maps[f"mess{at}"] < 0
+        for column in _SCENARIO_MAPS:
+            if column != "mess" and (values := maps.get(f"{column}{at}")) is not None:
+                kind, title, _ = MAPS[column]
+                panels.append(
+                    Panel(values, kind, f"{title}: {scenario.name}", extrapolated=outside)
+                )
     is_hidden = setup.template.core.is_hidden
     return [
         Panel(
@@ -88,16 +80,16 @@ def write_species_layer(setup: Setup, task: Task, result: SpeciesResult, path: P
     }
     styles = {"baseline": "probability", "observed": "presence"}
     for at, scenario in enumerate(setup.scenarios):
-        for column, (kind, _) in _SCENARIO_MAPS.items():
+        for column in _SCENARIO_MAPS:
             if (values := result.maps.get(f"{column}{at}")) is not None:
                 name = f"{column}[{scenario.name}]"
-                columns[name], styles[name] = values, kind
+                columns[name], styles[name] = values, MAPS[column][0]
     area = setup.template.input_area
     write_marked(area, pd.DataFrame(columns), path, styles, None, task.name, result.status == OK)
 
 
 def richness_panels(richness: pd.DataFrame, scenarios: Sequence[str], trusted: bool) -> list[Panel]:
-    scales = _richness_scales(richness)
+    scales = richness_scales(richness)
 
     def panel(column: str, title: str, label: str = "Expected number of species") -> Panel:
         scale, values = scales[column], richness[column].to_numpy()
@@ -114,13 +106,7 @@ def richness_panels(richness: pd.DataFrame, scenarios: Sequence[str], trusted: b
     return [panel("baseline", "Baseline"), *panels]
 
 
-def write_richness(
-    area: StudyArea, richness: pd.DataFrame, path: FilePath, title: str, trusted: bool
-) -> Path:
-    return write_marked(area, richness, path, _richness_scales(richness), None, title, trusted)
-
-
-def _richness_scales(richness: pd.DataFrame) -> dict[str, Scale]:
+def richness_scales(richness: pd.DataFrame) -> dict[str, Scale]:
     changes = [column for column in richness if column.startswith("change[")]
     most = np.nan_to_num(richness.drop(columns=changes).to_numpy()).max()
     counts = Scale("probability", 0.0, max(1.0, float(np.ceil(most - 1e-3))))

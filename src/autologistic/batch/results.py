@@ -17,6 +17,7 @@ from autologistic.errors import InputError, listing, unknown
 from autologistic.figures.panels import Panel, draw_panels
 from autologistic.gis import StudyArea
 from autologistic.gis.output import write_table
+from autologistic.gis.output.layers import write_marked
 from autologistic.notes import Note, caution, problem
 from autologistic.scenarios.outcomes import binary_table
 from autologistic.text import FilePath
@@ -181,7 +182,10 @@ class Batch:
         ...     batch.to_file(f"{folder}/richness.csv").name
         'richness.csv'
         """
-        return maps.write_richness(self.area, self.richness, path, self._title, self._trusted)
+        scales = maps.richness_scales(self.richness)
+        return write_marked(
+            self.area, self.richness, path, scales, None, self._title, self._trusted
+        )
 
     @property
     def _trusted(self) -> bool:

@@ -25,7 +25,7 @@ from autologistic.scenarios.futures import Future
 from autologistic.text import FilePath
 
 # column: (kind of colours, title, legend)
-_MAPS: dict[str, tuple[str, str, str | None]] = {
+MAPS: dict[str, tuple[str, str, str | None]] = {
     "change": ("change", "Change", "Change in probability"),
     "projected": ("probability", "Projected", "Probability of presence"),
     "baseline": ("probability", "Baseline", "Probability of presence"),
@@ -216,17 +216,17 @@ class Projection(Summarised, Generic[AnyFit]):
         table, description = self.table, f"Scenario {self.name}: {self.description}"
         if Path(path).suffix.lower() in (".tif", ".tiff"):
             table = table.drop(columns="mess_covariate")
-        panels = {name: self._panel(name) for name in _MAPS if name in table}
+        panels = {name: self._panel(name) for name in MAPS if name in table}
         styles = {
             n: Scale.covering(each.kind, each.values, each.limits) for n, each in panels.items()
         }
         return write_marked(self.area, table, path, styles, layer, description, self.reliable)
 
     def _panel(self, column: str) -> Panel:
-        require_choice("map", column, _MAPS)
+        require_choice("map", column, MAPS)
         if column not in self.table:
             raise InputError(f"Only an ensemble has a map of {column}; see Scenario.ensemble.")
-        kind, title, label = _MAPS[column]
+        kind, title, label = MAPS[column]
         # A range that collapses must look faint beside the baseline, not be stretched.
         scale = Scale.covering(
             "probability", 1.0 if column == "agreement" else self.table[["baseline", "projected"]]
