@@ -91,6 +91,15 @@ def require_format(what: str, found: object, known: int) -> None:
 
 
 @contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Open the message of any `InputError` from the block with what it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+@contextmanager
 def warnings_left_to_summary() -> Iterator[None]:
     with warnings.catch_warnings(action="ignore", category=AutologisticWarning):
         yield

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from autologistic.analysis.setup import Instructions
-from autologistic.errors import InputError, listing, unknown
+from autologistic.errors import InputError, concerning, listing, unknown
 from autologistic.gis.hints import split_nodata
 from autologistic.scenarios.scenario import Scenario
 
@@ -75,10 +75,8 @@ def read_analysis(path: Path) -> Instructions:
         raise InputError(f"Cannot read '{path}': {error.strerror}. Name a .toml file.") from None
     if len(content) > _MOST_BYTES:
         raise InputError(f"'{path.name}' is too large to be an analysis file. Name a .toml file.")
-    try:
+    with concerning(path.name):
         return _analysis(_parse(content), path)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
 
 
 def _parse(content: bytes) -> dict[str, Any]:

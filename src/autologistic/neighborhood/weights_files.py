@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from autologistic.arrays import Floats
-from autologistic.errors import InputError, listing, warn
+from autologistic.errors import InputError, concerning, listing, warn
 from autologistic.neighborhood import links
 from autologistic.neighborhood.graph import Graph
 from autologistic.neighborhood.ids import locate
@@ -45,11 +45,9 @@ def read(
     kind = _ending(path)
     text, notes = decode(path.read_bytes(), path.name)
     lines = ((n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip())
-    try:
+    with concerning(path.name):
         listed = (_parse_gal if kind == ".gal" else _parse_gwt)(lines)
         graph = _assemble(listed, ids, path.name, binary, places)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
     if len(np.unique(graph.matrix.data)) > 1:
         notes += (
             caution(

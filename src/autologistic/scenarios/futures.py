@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Array, Floats, Mask
-from autologistic.errors import InputError, listing
+from autologistic.errors import InputError, concerning, listing
 from autologistic.formula.design import Design
 from autologistic.inputs.shorthand import POSITION
 from autologistic.inputs.specification import Specification
@@ -39,21 +39,17 @@ def loaded(model: Specification, scenario: Scenario) -> Scenario:
     def read(column: str, layer: ScenarioLayer) -> ScenarioLayer:
         return layer.read(area, categorical=area.column(column) in categorical)
 
-    try:
+    with concerning(f"Scenario '{scenario.name}'"):
         return scenario._within(area)._with_layers(read)
-    except InputError as error:
-        raise InputError(f"Scenario '{scenario.name}': {error}") from None
 
 
 def futures(model: Specification, scenario: Scenario, *, clamp: bool = False) -> list[Future]:
     """One for each member of an ensemble; otherwise just one."""
     scenario, found = loaded(model, scenario), []
     for member in scenario.members or [scenario]:
-        try:
+        which = f", member '{member.name}'" if scenario.members else ""
+        with concerning(f"Scenario '{scenario.name}'{which}"):
             found.append(_future(model, member, clamp))
-        except InputError as error:
-            which = f", member '{member.name}'" if scenario.members else ""
-            raise InputError(f"Scenario '{scenario.name}'{which}: {error}") from None
     return found
 
 
