@@ -65,7 +65,7 @@ def choose_display(crs: pyproj.CRS | None, points: Floats) -> Display:
         scales = _ground_scales(to_degrees, points)
         if scales.max() < _MOST_DISTORTION * scales.min():
             return Display(None, float(np.median(scales)))
-    centre, reach = _centre(np.radians(longitude), np.radians(latitude))
+    centre, reach = _centre(longitude, latitude)
     if reach < _WIDEST_AZIMUTHAL:
         page = f"+proj=laea +lon_0={centre[0]:.3f} +lat_0={centre[1]:.3f} +datum=WGS84"
         return Display(pyproj.Transformer.from_crs(crs, page, always_xy=True), 1.0)
@@ -92,11 +92,9 @@ def _ground_scales(to_degrees: pyproj.Transformer, points: Floats) -> Floats:
     return np.concatenate([_EARTH.inv(*here, *there)[2] for there in (east, north)])
 
 
-def _centre(longitude: Floats, latitude: Floats) -> tuple[tuple[float, float], float]:
+def _centre(longitude: Floats, latitude: Floats) -> tuple[Floats, float]:
     """The mean direction in degrees, which holds across the date line, and the widest angle."""
-    ring = np.cos(latitude)
-    directions = np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-    x, y, z = mean = directions.mean(axis=1)
+    directions = np.array(globe.directions(longitude, latitude))
+    mean = directions.mean(axis=1)
     cosines = mean @ directions / max(float(np.linalg.norm(mean)), 1e-12)
-    centre = float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
-    return centre, float(np.arccos(np.clip(cosines.min(), -1, 1)))
+    return globe.angles(*mean), float(np.arccos(np.clip(cosines.min(), -1, 1)))

@@ -114,6 +114,17 @@ def positions(lonlat: Floats) -> Floats:
     return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), height])
 
 
+def directions(lon: Floats, lat: Floats) -> tuple[Floats, Floats, Floats]:
+    """The x, y and z of unit vectors from the centre of a sphere, for places in degrees."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    return np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+
+
+def angles(x: Floats, y: Floats, z: Floats) -> Floats:
+    """Undo `directions`, for vectors of any length."""
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+
 def chord(metres: float) -> float:
     """The straight distance between two places that are this far apart over the ground."""
     return 2 * _MEAN_RADIUS * np.sin(min(metres / (2 * _MEAN_RADIUS), np.pi / 2))

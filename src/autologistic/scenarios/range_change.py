@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 
 from autologistic.arrays import Array, Floats
+from autologistic.neighborhood import globe
 
 AREA_ROWS = ("baseline", "projected", "change", "gain", "loss", "stable", "projected, no dispersal")
 PERCENT_ROWS = ("relative change", "relative change, no dispersal")
@@ -101,11 +102,7 @@ def _directions(centroids: Floats, crs: Any) -> Floats | None:
     if crs is None or (system := CRS.from_user_input(crs)).geodetic_crs is None:
         return None
     to_degrees = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-    longitude, latitude = np.radians(to_degrees.transform(*centroids.T))
-    across = np.cos(latitude)
-    return np.column_stack(
-        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
-    )
+    return np.column_stack(globe.directions(*to_degrees.transform(*centroids.T)))
 
 
 def _shift(start: Floats, end: Floats) -> list[Floats]:
@@ -113,11 +110,7 @@ def _shift(start: Floats, end: Floats) -> list[Floats]:
     if start.shape[1] == 2:
         east, north = (end - start).T
         return [np.hypot(east, north), north, east]
-    ends = [
-        np.degrees(angle).tolist()
-        for x, y, z in (start.T, end.T)
-        for angle in (np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)))
-    ]
+    ends = [*globe.angles(*start.T).tolist(), *globe.angles(*end.T).tolist()]
     bearing, _, metres = map(np.array, Geod(ellps="WGS84").inv(*ends))
     distance, bearing = metres / 1000, np.radians(bearing)
     return [distance, distance * np.cos(bearing) + 0.0, distance * np.sin(bearing) + 0.0]
