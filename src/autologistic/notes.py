@@ -63,6 +63,6 @@ def serious(notes: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note.level in ("caution", "problem")]
 
 
-def restored(texts: Iterable[str], level: Level = "note") -> Notes:
+def restored(texts: Iterable[str]) -> Notes:
     """Notes from a saved file, which keeps only their text."""
-    return tuple(Note("saved", text, level) for text in texts)
+    return tuple(Note("saved", text) for text in texts)
