@@ -208,3 +208,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, monkeyp
     assert not doomed
     assert set(remote.table["status"]) == {"ok"}
     assert_same(remote, run(frame))
+
+
+def test_the_presences_may_be_one_table_of_many_species():
+    frame = flora(2)
+    rows = frame.melt("code", ["sp_0", "sp_1"], "species").query("value == 1")
+    reading = {"on": "code", "unlisted": "absent"}
+    sites = frame.drop(columns=["sp_0", "sp_1"])
+    with pytest.warns(al.AutologisticWarning, match="only sites without a record"):
+        batch = run(sites, (), presence=rows[["code", "species"]], reading=reading, method="exact")
+    columns = run(frame, method="exact", presence=[])
+    pd.testing.assert_frame_equal(batch.richness, columns.richness)
+    assert batch.counted == ("sp_0", "sp_1")

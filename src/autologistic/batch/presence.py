@@ -1,31 +1,33 @@
 """The species of a batch that come in files: one to a file, or many in a long table or layer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from autologistic.errors import InputError, listing, warn
 from autologistic.gis import StudyArea
+from autologistic.gis.arguments import TableSource
 from autologistic.gis.hints import Hints
 from autologistic.gis.presence.choices import Choices
 from autologistic.gis.presence.occurrences import each_species
 from autologistic.notes import Note, Notes, caution, serious
 from autologistic.progress import Progress
-from autologistic.text import FilePath
 
 _HINTS = ("crs", "encoding", "decimal", "nodata")
 
 
 def with_presences(
-    area: StudyArea, sources: Mapping[str, Any] | FilePath, reading: Mapping[str, Any]
+    area: StudyArea, sources: Mapping[str, Any] | TableSource | None, reading: Mapping[str, Any]
 ) -> tuple[StudyArea, dict[str, Notes], dict[str, str]]:
     """The area; notes on each species that was read; the reason for each that could not be.
 
     `reading` has the keywords of `StudyArea.with_presence`. A source of several species gives a
     column for each, or for each that ``reading["species"]`` names.
     """
-    if not isinstance(sources, Mapping):
+    if sources is None or (isinstance(sources, Sequence) and not sources):
+        sources = {}
+    elif not isinstance(sources, Mapping):
         sources = {Path(sources).stem if isinstance(sources, str | Path) else "present": sources}
     hints, choices = hints_and_choices(reading)
     notes: dict[str, Notes] = {}

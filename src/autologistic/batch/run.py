@@ -58,7 +58,7 @@ def fit_many(
     data: StudyArea | pd.DataFrame,
     species: str | Iterable[str] = (),
     *,
-    presence: Mapping[str, Any] | FilePath | None = None,
+    presence: Mapping[str, Any] | FilePath | pd.DataFrame | None = None,
     reading: Mapping[str, Any] | None = None,
     scenarios: Iterable[Scenario | str] | Scenario | str = (),
     out: FilePath | None = None,
@@ -85,9 +85,9 @@ def fit_many(
     data : StudyArea or GeoDataFrame
     species
         The columns of presence; patterns such as ``"sp_*"`` are expanded.
-    presence : mapping or path, optional
+    presence : mapping, path or (Geo)DataFrame, optional
         Further species by name, each with a source as `StudyArea.with_presence` takes it; or a
-        file of many. One that cannot be read is listed as failed.
+        file or table of many. One that cannot be read is listed as failed.
     reading : mapping, optional
         The keywords of `with_presence` for those, such as `unlisted` and `crs`.
     scenarios : Scenario or text, or several
@@ -131,7 +131,7 @@ def fit_many(
     settings = {key: options.pop(key) for key in _MODEL_KEYWORDS if key in options}
     parse_options(method, options)
     with show_progress(progress):
-        area, notes, unreadable = with_presences(as_area(data, None), presence or {}, reading or {})
+        area, notes, unreadable = with_presences(as_area(data, None), presence, reading or {})
     species = [*([species] if isinstance(species, str) else species), *notes]
     if unreadable and not species:
         raise InputError(next(iter(unreadable.values())))
