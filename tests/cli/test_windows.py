@@ -23,6 +23,21 @@ def test_every_result_prints_under_a_western_code_page(monkeypatch):
     assert "R-hat <= " in text and "chi²" in text and "eta = 0" in text
 
 
+@pytest.mark.parametrize("kind", ["selection", "study"])
+def test_a_table_of_foreign_names_prints_under_a_western_code_page(monkeypatch, kind):
+    model = al.Autologistic.from_formula(
+        "present ~ тепло", squares().rename(columns={"temp": "тепло"})
+    )
+    if kind == "selection":
+        result = model.select(refit=1, method="exact")
+    else:
+        result = model.simulation_study([0, 0, 0], 2, "exact", seed=1)
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    print(result, flush=True)
+    assert "тепло".encode("cp1252", "backslashreplace") in console.buffer.getvalue()
+
+
 def test_a_pattern_reaches_its_option_whole(monkeypatch):
     """Typer expands patterns wherever `os.name` is "nt", unless it is told not to."""
     called = {}

@@ -9,7 +9,7 @@ from typing import Generic
 import numpy as np
 import pandas as pd
 
-from autologistic.display import number, plain_html
+from autologistic.display import number, plain_html, printable
 from autologistic.errors import InputError, require_choice, require_count, unknown, warn
 from autologistic.formula.design import Design
 from autologistic.inputs.record import formula_inputs
@@ -44,7 +44,7 @@ class Selection(Generic[AnyFit]):
     best: AnyFit
 
     def __repr__(self) -> str:
-        return self.table.head(20).to_string(float_format=number)
+        return printable(self.table.head(20).to_string(float_format=number))
 
     def _repr_html_(self) -> str:
         return plain_html(self.table.head(20).to_html(float_format=number, border=0))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Array, Floats
-from autologistic.display import number, plain_html
+from autologistic.display import number, plain_html, printable
 from autologistic.errors import InputError, warn
 from autologistic.inputs.specification import Specification
 from autologistic.prediction.fitted import Fitted
@@ -50,7 +50,7 @@ class Study:
         )
 
     def __repr__(self) -> str:
-        return f"{self.table.to_string(float_format=number)}\n{self._tally}"
+        return printable(f"{self.table.to_string(float_format=number)}\n{self._tally}")
 
     def _repr_html_(self) -> str:
         return plain_html(
