@@ -279,3 +279,11 @@ def test_absurd_amounts_of_work_are_refused(attempt):
     y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
     with pytest.raises(al.InputError, match=r"bootstrap|^l |effort|size|lags"):
         attempt(al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4))))
+
+
+def test_the_choices_of_a_comparison_may_be_arrays():
+    y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
+    model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
+    variants, boundaries = pd.Index(["traditional", "symmetric"]), pd.Series(["free"])
+    found = al.compare(model, methods=["exact"], variants=variants, boundaries=boundaries)
+    assert list(found.fits) == ["traditional", "symmetric"]

@@ -161,3 +161,10 @@ def test_an_outline_in_another_crs_lies_on_the_sites():
     for drawn, limits in zip(points.T, (bare.get_xlim(), bare.get_ylim()), strict=True):
         assert limits[0] <= drawn.min() < drawn.max() <= limits[1]
         assert np.ptp(drawn) > 0.8 * np.ptp(limits)
+
+
+def test_limits_may_be_an_array(fit):
+    projection = fit.project("warmer: temp = temp + 1", interval=None)
+    limits = np.array([0.2, 0.6])
+    for ax in (fit.plot(limits=limits), *projection.plot(limits=limits)):
+        assert ax.child_axes[0].get_xlim() == (0.2, 0.6)

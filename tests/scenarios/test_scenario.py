@@ -177,3 +177,11 @@ def test_any_text_gives_a_scenario_or_input_error(text):
         except al.InputError:
             continue
         assert "=" in scenario.description
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"), [(FRAME[["temp"]], "from_layers"), (FRAME.temp, "name each covariate")]
+)
+def test_columns_of_values_are_refused_as_expressions(changes, advice):
+    with pytest.raises(al.InputError, match=advice):
+        al.Scenario("other", changes)

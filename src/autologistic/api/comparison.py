@@ -63,17 +63,26 @@ def compare(
     subject = subjects[0] if len(subjects) == 1 and not isinstance(subjects[0], Fit) else subjects
     with limit_threads(n_jobs):
         if isinstance(subject, Autologistic):
-            choices = methods, variants or [subject.variant], boundaries or [subject.boundary]
+            choices = (
+                _names(methods),
+                _names(variants) or [subject.variant],
+                _names(boundaries) or [subject.boundary],
+            )
             fits, notes = _fit_all(subject, choices, resolve_seed(seed))
         else:
             fits, notes = _labelled(subject), []
         return compare_fits(fits, notes, logistic, scale)
 
 
+def _names(given: Sequence[str] | None) -> list[str]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) else list(given)
+
+
 def _fit_all(
     model: Autologistic, choices: Sequence[Sequence[str]], seed: int
 ) -> tuple[dict[str, Fit], list[Note]]:
-    choices = [[names] if isinstance(names, str) else list(names) for names in choices]
     known = {"method": [*ESTIMATORS], "variant": [*VARIANTS], "boundary": [*BOUNDARIES]}
     for names, (what, allowed) in zip(choices, known.items(), strict=True):
         for name in set(names) - set(allowed):

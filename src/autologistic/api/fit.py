@@ -588,7 +588,7 @@ class Fit(Fitted):
             outline=outline,
             title=title,
             label=label,
-            limits=limits or ...,
+            limits=... if limits is None else limits,
             unsurveyed=unsurveyed,
             extrapolated=extrapolated,
         )

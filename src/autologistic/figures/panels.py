@@ -88,4 +88,4 @@ def on_shared_scales(area: Sites, panels: Sequence[Panel]) -> list[Panel]:
         values.setdefault(panel.kind, []).append(site_values(area, panel.values, "values"))
     scales = {kind: Scale.covering(kind, np.concatenate(parts)) for kind, parts in values.items()}
     limits = {kind: (scale.low, scale.high) for kind, scale in scales.items()}
-    return [replace(panel, limits=panel.limits or limits[panel.kind]) for panel in panels]
+    return [replace(p, limits=limits[p.kind]) if p.limits is None else p for p in panels]

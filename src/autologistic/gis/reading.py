@@ -230,7 +230,7 @@ def _check_choices(
 ) -> None:
     if len(groups) > 1:
         raise InputError("group_records takes one source. Add others with StudyArea.with_visits.")
-    if choices.event and not groups:
+    if as_list(choices.event) and not groups:
         raise InputError("event= (--event) is for group_records= (--group-records). Give that too.")
     options = {
         "species= (--taxon)": choices.species,

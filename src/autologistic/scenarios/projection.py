@@ -177,7 +177,7 @@ class Projection(Summarised, Generic[AnyFit]):
         options = {
             "title": title,
             "label": label,
-            "limits": limits or ...,
+            "limits": ... if limits is None else limits,
             "extrapolated": extrapolated,
             "outline": outline,
         }

@@ -58,7 +58,7 @@ class Scenario:
         **expressions: str | float,
     ) -> None:
         self.name = check_text(name, "name of a scenario")
-        given = {**_mapping(changes or {}, "changes"), **expressions}
+        given = {**_mapping({} if changes is None else changes, "changes"), **expressions}
         self._set({column: _formula(self.name, column, text) for column, text in given.items()})
 
     @classmethod

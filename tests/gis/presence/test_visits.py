@@ -73,3 +73,10 @@ def test_the_ovenbird_at_hubbard_brook(reference_data):
     area = al.read(folder / "sites.csv", id="site", group_records={"OVEN": folder / "visits.csv"})
     expected = pd.read_csv(folder / "visits.csv").groupby("site")["OVEN"].agg(["sum", "count"])
     assert area.frame[["OVEN", "visits"]].to_numpy().tolist() == expected.to_numpy().tolist()
+
+
+def test_the_columns_of_an_event_may_be_an_index():
+    frame = gbif([1] * 3, species=list("abb"), trip=[1, 1, 2], day="2020-05-01")
+    options = {"group_records": frame, "species": "a", "event": pd.Index(["trip", "day"])}
+    area = al.read(squares(), id="id", **options)
+    assert area.frame.loc[1, ["detections", "visits"]].tolist() == [1, 2]
