@@ -19,7 +19,7 @@ from autologistic.formula.syntax import column_name, split_formula
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.inputs.specification import Specification
 from autologistic.notes import Note, about, problem, serious
-from autologistic.report.outputs import add_cross_validation, write_results
+from autologistic.report.outputs import OF_CROSS_VALIDATION, write_results
 from autologistic.report.results import Results
 from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.futures import futures, loaded
@@ -50,12 +50,14 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     (out / record.FILE_NAME).unlink(missing_ok=True)
     projections = _projected(fit, scenarios, analysis._projecting, show)
     settings = {"Command": analysis.command, "Data": analysis.data, **analysis.reading}
-    results = Results.of(fit, projections, analysis.title, settings, None, outline)
+    results = Results(fit, projections, analysis.title, settings, None, outline)
     written, failures = _write(results, out, show), list[Note]()
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
         results, failures = _validated(results, client, show)
-        written += add_cross_validation(results, out) if results.cross_validation else []
+        written += (
+            write_results(results, out, OF_CROSS_VALIDATION) if results.cross_validation else []
+        )
     return _finish(results, out, written, failures, show)
 
 
@@ -74,7 +76,7 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     options = replace(analysis._projecting, seed=analysis.seed)
     projections = _projected(fit, _checked(fit.model, analysis), options, show)
     settings = {"Command": analysis.command, "Saved fit": analysis.data}
-    results = Results.of(fit, projections, analysis.title, settings, None, analysis.outline)
+    results = Results(fit, projections, analysis.title, settings, None, analysis.outline)
     return _finish(results, out, _write(results, out, show), [], show)
 
 
