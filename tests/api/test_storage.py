@@ -127,7 +127,7 @@ def absurd_shape(document, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document, _: document.update(format_version=3), "Upgrade"),
+        (lambda document, _: document.update(format_version=4), "Upgrade"),
         (lambda document, _: document.update(formula="present ~ print(temp)"), "may use only"),
         (lambda document, _: document.update(formula="present ~ temp"), "no longer gives"),
         (lambda document, _: document.pop("area"), "damaged"),
@@ -167,6 +167,17 @@ def test_a_file_of_version_1_still_loads():
     assert fit.params.to_dict() == expected["params"]
     assert_allclose(fit.model.fit("exact").params, fit.params, atol=1e-4)
     found = fit.project(WARMER, method="exact", interval=None)
+    assert found.range["estimate"].to_dict() == pytest.approx(expected["range"], rel=1e-6)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_file_with_smooths_still_loads(version):
+    # Each was written once, by the release that brought its version, and is never to be remade.
+    fit = al.load(SAVED / f"version-{version}.alfit")
+    expected = json.loads((SAVED / f"version-{version}.json").read_text())
+    assert fit.params.to_dict() == expected["params"]
+    assert_allclose(fit.summary().smooth_terms["chi2"], expected["chi2"], rtol=1e-6)
+    found = fit.project("more: x = x + 0.1", method="exact", interval=None)
     assert found.range["estimate"].to_dict() == pytest.approx(expected["range"], rel=1e-6)
 
 

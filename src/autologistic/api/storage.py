@@ -24,7 +24,7 @@ from autologistic.numerals import TextColumn
 from autologistic.prediction.fitted import Fitted
 from autologistic.text import FilePath, existing_file
 
-FORMAT, FORMAT_VERSION = "autologistic fit", 2
+FORMAT, FORMAT_VERSION = "autologistic fit", 3
 #: The saved fit in a folder of results.
 FILE_NAME = "fit.alfit"
 _MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
@@ -53,10 +53,12 @@ def write_fit(fit: Fitted, path: FilePath) -> None:
     python_terms, visits = _python_values(model), given.visits
     factors = model.design.factors if model.design else {}
     bases = {text: factor.basis for text, factor in factors.items() if factor.n_smoothed}
+    # Format 2 adds visits and smooths, and 3 the smooths of many covariates. A fit without them
+    # stays open to older releases.
+    version = 3 if any(f.fades for f in factors.values()) else 2 if visits or bases else 1
     document = {
         "format": FORMAT,
-        # Format 2 adds visits and smooths. A fit without them stays open to older releases.
-        "format_version": FORMAT_VERSION if visits or bases else 1,
+        "format_version": version,
         "formula": model.formula,
         "python_terms": list(python_terms),
         "response": given.response,

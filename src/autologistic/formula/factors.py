@@ -12,6 +12,7 @@ from autologistic.errors import InputError, listing
 from autologistic.formula.covariates import clean_covariate
 from autologistic.formula.expression import Expression, NotListedError
 from autologistic.formula.python import PythonTerm, StoredTerm
+from autologistic.formula.smooths import straight_columns
 from autologistic.formula.syntax import column_name
 from autologistic.formula.tokens import SMOOTH, function_name
 from autologistic.formula.transforms import (
@@ -60,6 +61,11 @@ class Factor:
     def n_smoothed(self) -> int:
         """How many covariates it is a penalised smooth of; 0 if it is none."""
         return sum(len(call.args) for call in self._calls() if function_name(call) == SMOOTH)
+
+    @property
+    def fades(self) -> bool:
+        """Whether it is a smooth that returns to its mean far from the data, not going straight."""
+        return self.n_smoothed > straight_columns(self.n_smoothed)
 
     @property
     def basis(self) -> State:

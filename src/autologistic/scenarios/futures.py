@@ -84,9 +84,8 @@ def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
         matrix, offset = frame.to_numpy(float), model.offset
     else:
         matrix, offset = design.evaluate(frame)
-        if not clamp and (splines := _overrun_splines(design, today, changed)):
-            text = f"Beyond the fitted range, {listing(splines)} was continued as a straight line."
-            baseline.notes.append(Note("straight-beyond", text))
+        if not clamp:
+            baseline.notes.extend(_on_overrun_splines(design, today, changed))
     return Future(
         scenario,
         changed,
@@ -99,17 +98,27 @@ def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
     )
 
 
-def _overrun_splines(
+def _on_overrun_splines(
     design: Design, today: dict[str, Array], changed: dict[str, Array]
-) -> list[str]:
-    """The splines whose fitted range the changes leave."""
+) -> list[Note]:
+    """What becomes of the splines whose fitted range the changes leave."""
     beyond = {
         name
         for name in changed.keys() & today.keys()
         if changed[name].min() < today[name].min() or changed[name].max() > today[name].max()
     }
-    factors = design.factors.values()
-    return [factor.label for factor in factors if factor.is_spline and beyond & {*factor.columns}]
+    overrun = [f for f in design.factors.values() if f.is_spline and beyond & {*f.columns}]
+    notes = []
+    if straight := [factor.label for factor in overrun if not factor.fades]:
+        text = f"Beyond the fitted range, {listing(straight)} was continued as a straight line."
+        notes.append(Note("straight-beyond", text))
+    if fading := [factor.label for factor in overrun if factor.fades]:
+        text = (
+            f"Far beyond the fitted range, {listing(fading)} fades to its mean, so an extreme "
+            "climate can seem to suit the species. Separate smooths go on as straight lines."
+        )
+        notes.append(Note("fades-beyond", text))
+    return notes
 
 
 def changed_columns(

@@ -57,7 +57,7 @@ def with_honest_errors(model: Model, estimate: Estimate) -> Estimate:
     The parameters that go with the pull widen with it.
     """
     spread = model.mean_weights @ estimate.cov_root[-len(model.mean_weights) :]
-    variance = spread @ spread
+    variance = float(spread @ spread)
     if estimate.draws is not None or not variance > 0:
         return estimate
     gain = 1 / max(1 - model.pull_penalty * variance, 1 / _MOST_VARIANCE_GAIN)
