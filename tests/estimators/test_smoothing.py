@@ -158,21 +158,16 @@ def test_only_a_smooth_that_dependence_amplifies_is_charged_for_it():
     assert rates("centered")[1] == 0
 
 
-def disc(seed, share=0.2):
-    """A solid range whose outline a slope across the map nearly explains."""
-    rng, (row, col) = np.random.default_rng(seed), np.divmod(np.arange(900), 30)
-    truth = np.hypot(row - 15, col + 22) < 33
-    y = np.where(rng.random(900) < share, truth, np.nan)
-    return pd.DataFrame({"y": y, "row": row, "col": col}), truth
+def test_only_a_sharp_range_keeps_bends_that_the_data_do_not_ask_for():
+    def bends(slope, seed):
+        frame = sites(seed)
+        chances = expit(slope * (frame["col"] - 9.5))
+        frame["y"] = (np.random.default_rng(seed + 100).random(400) < chances).astype(int)
+        return independent("s(col, row, k=20)", frame).details["edf"]["s(col, row, k=20)"] - 2
 
-
-def test_the_trend_round_a_sharp_range_keeps_its_bends():
-    for seed in range(3):
-        frame, truth = disc(seed)
-        model = al.Autologistic.from_formula("y ~ s(col, row, k=20)", frame, fixed={"eta": 0})
-        fits = model.fit(), model.fit(smoothing={"s(col, row, k=20)": 1e5})
-        chosen, straight = (np.mean((fit.predict() - truth) ** 2) for fit in fits)
-        assert chosen < 0.9 * straight
+    gentle, sharp = ([bends(slope, seed) for seed in range(7)] for slope in (0.2, 1.2))
+    assert min(gentle) < 0.5
+    assert min(sharp) > 2
 
 
 def niche(seed=0):
