@@ -8,7 +8,7 @@ from scipy.special import expit
 from smooth_sites import curve, sites
 
 import autologistic as al
-from autologistic.estimators.smoothing import amplification
+from autologistic.model.amplification import amplification_rates
 from benchmarks.smooths import simulated
 
 # gam(formula, binomial, sites(), method = "REML") in mgcv 1.8-41: the effective degrees of
@@ -150,7 +150,7 @@ def test_only_a_smooth_that_dependence_amplifies_is_charged_for_it():
     def rates(variant):
         formula = "y ~ s(x) + s(col, row, k=10)"
         core = al.Autologistic.from_formula(formula, sites(), variant=variant).core
-        return amplification.rates(core, np.zeros(400))
+        return amplification_rates(core, np.zeros(400))
 
     # At even odds a smooth field's information is n / 4 × (1 + pull / 4), less where it bends.
     scattered, trend = rates("traditional")

@@ -2,7 +2,7 @@
 
 The strengths follow the Fellner–Schall update (Wood & Fasiolo 2017), on a parabola fitted to the
 likelihood at the last estimate. That update ignores how the information changes with the
-estimate. `sharpness` and `amplification` make up for that where it matters.
+estimate. `sharpness` and `charge` make up for that where it matters.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,8 @@ from autologistic.estimators.approach import rough_location
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.likelihood import contraction
 from autologistic.estimators.options import MonteCarloOptions, Options
-from autologistic.estimators.smoothing import amplification, sharpness
+from autologistic.estimators.smoothing import charge, sharpness
+from autologistic.model.amplification import amplification_rates
 from autologistic.model.model import Model
 from autologistic.model.starts import logistic_peak
 from autologistic.notes import Note
@@ -45,7 +46,7 @@ class _Rules:
     def of(cls, model: Model, options: Options) -> "_Rules":
         logits = model.family.predictor(logistic_peak(model).theta)
         prior = sharpness.SizePrior.of(model, logits) if options.smoothing is None else None
-        return cls(prior, amplification.rates(model, logits) * model.pull_row.any())
+        return cls(prior, amplification_rates(model, logits) * model.pull_row.any())
 
 
 def with_chosen_strengths(
@@ -102,7 +103,7 @@ def noted(model: Model, estimate: Estimate, at_mode: Estimate) -> Estimate:
         f"Some classes of {listing(classes)} have only presences or only absences, so the effects "
         "of all its classes were shrunk towards their mean."
     )
-    return amplification.with_honest_errors(model, estimate).noting(
+    return charge.with_honest_errors(model, estimate).noting(
         [Note("classes-shrunk", text)] if classes else [],
         smoothing={label: model.strength(label) for label in edf},
         pull_penalty=model.pull_penalty,
@@ -149,8 +150,8 @@ def _updated(
         covariance = np.linalg.inv(metric)
         theta = covariance @ score
         used = ranks - strengths * np.sum(squares * covariance, (1, 2))
-        charge = (used + straight) @ rules.rates
-        pull_penalty = amplification.pull_penalty(charge, model.pull_row @ theta)
+        slope = (used + straight) @ rules.rates
+        pull_penalty = charge.pull_penalty(slope, model.pull_row @ theta)
         if rules.prior is not None:
             better = rules.prior.improved(strengths, used, squares @ theta @ theta)
             strengths = np.clip(better, low, high)

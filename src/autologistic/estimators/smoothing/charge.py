@@ -9,9 +9,7 @@ leaps wherever a patch flips, so the slope at η = 0 is worked out, and then sca
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
-from autologistic.arrays import Floats
 from autologistic.estimators.estimate import Estimate
 from autologistic.model.model import Model
 
@@ -19,36 +17,14 @@ from autologistic.model.model import Model
 # were set on simulated maps. It must fade at zero: a sparse survey can hardly tell a weak
 # attraction from a repulsion, and a steady charge would drive η far below zero.
 _MATCHED_AT, _LEVELS_OFF = 3.0, 5.0
-# At η = 0 a neighbour that was not surveyed adds as much again. At usual η it adds about this.
-_UNSURVEYED_SHARE = 0.4
 _MOST_VARIANCE_GAIN = 4.0
 # The standard error of what the charge does to the pull, as a share of it.
 _ERROR_OF_SHIFT = 0.5
 
 
-def rates(model: Model, logits: Floats) -> Floats:
-    """For each term, the charge for one degree of freedom and one unit of pull.
-
-    `logits` are those of a fit without dependence. A smooth of a covariate that is unlike from
-    one site to the next is not amplified, and its rate is nil.
-    """
-    variances, seen = expit(logits) * expit(-logits), model.modelled
-    links = sum(model.boundary.layers) / (model.mean_weights.sum() or 1.0)
-    design = model.design - np.average(model.design[seen], axis=0, weights=variances[seen] + 1e-300)
-    found = np.zeros(len(model.shrunk))
-    for at, term in enumerate(model.shrunk):
-        if term.is_smooth:
-            columns = design[:, term.columns]
-            whole = columns * variances[:, None]
-            surveyed, rest = whole * seen[:, None], whole * ~seen[:, None]
-            growth = links @ ((1 - 2 * model.variant.slope) * whole + _UNSURVEYED_SHARE * rest)
-            found[at] = np.sum(surveyed * growth) / (np.sum(surveyed * columns) + 1e-300) / 2
-    return np.maximum(found, 0)
-
-
-def pull_penalty(charge: float, pull: float) -> float:
-    """The precision of a ridge that has the right slope at this pull. `charge` is that at zero."""
-    return charge / _MATCHED_AT / max(abs(pull) / _LEVELS_OFF, 1.0)
+def pull_penalty(slope: float, pull: float) -> float:
+    """The precision of a ridge that has the right slope at this pull. `slope` is that at zero."""
+    return slope / _MATCHED_AT / max(abs(pull) / _LEVELS_OFF, 1.0)
 
 
 def with_honest_errors(model: Model, estimate: Estimate) -> Estimate:
