@@ -95,14 +95,14 @@ def against_a_forest() -> Iterator[str]:
 
 
 def demo() -> Iterator[str]:
-    area = al.datasets.robin()
+    area, analysis = al.datasets.robin(), demo_analysis(Path())
     formulas = {
-        "the demo's smooths": demo_analysis(Path()).formula,
+        "the demo's smooths": analysis.formula,
         "a quadratic in temperature, and log rain": "deer ~ temp + I(temp**2) + log(rain)",
     }
     yield "| Brier score of the deer | Our `marginal` map | Logistic regression |"
     yield "|---|--:|--:|"
     for name, formula in formulas.items():
-        fit = al.Autologistic.from_formula(formula, area).fit(seed=1)
+        fit = al.Autologistic.from_formula(formula, area, **analysis.model).fit(seed=1)
         scores = fit.cross_validate().scores["brier"]
         yield f"| {name} | {scores['marginal']:.3f} | {scores['logistic']:.3f} |"

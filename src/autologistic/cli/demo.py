@@ -18,7 +18,8 @@ def demo_analysis(out: Path) -> "al.Analysis":
     return al.Analysis(
         data=str(al.datasets.path("robin.gpkg")),
         reading={"id": "fips"},
-        formula="deer ~ s(temp) + s(log(rain)) + s(east, north)",
+        formula="deer ~ s(temp) + s(log(rain)) + s(east, north, k=45)",
+        model={"variant": "symmetric"},
         scenarios=(
             al.Scenario("E1 2070-2099, strong mitigation", temp="temp + warming_e1"),
             al.Scenario("A1B 2070-2099, medium-high emissions", temp="temp + warming_a1b"),
