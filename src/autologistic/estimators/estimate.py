@@ -80,11 +80,9 @@ class Estimate:
         return [note for note in self.warnings if note.code in (POOR_MAPS, RESTS_ON_EFFORT)]
 
     def under_its_penalties(self, model: Model) -> Model:
-        model, strengths = (
-            model.penalised(self.details.get("penalty")),
-            self.details.get("smoothing", {}),
-        )
-        return model.smoothed(strengths, self.details.get("pull_penalty", 0.0))
+        details = self.details
+        model = model.penalised(details.get("penalty"))
+        return model.smoothed(details.get("smoothing", {}), details.get("pull_penalty", 0.0))
 
     def internal(self, model: Model) -> tuple[Floats, Floats]:
         """Theta and its covariance."""

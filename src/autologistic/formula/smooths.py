@@ -84,9 +84,9 @@ def _process(x: Floats, knots: Floats, size: int) -> dict[str, Any]:
     counts as much as their sum.
     """
     centre, spread = x.mean(axis=0), x.std(axis=0)
-    values, vectors = np.linalg.eigh(np.corrcoef(x.T)) if spread.all() else (spread, spread)
-    if values.min() < 1e-8:
+    if not spread.all() or np.linalg.eigvalsh(np.corrcoef(x.T)).min() < 1e-8:
         raise ValueError("one of its covariates is constant, or follows from the rest; drop it")
+    values, vectors = np.linalg.eigh(np.corrcoef(x.T))
     turn = vectors / np.sqrt(values) / spread[:, None]
     x, knots = (x - centre) @ turn / _RANGE, (knots - centre) @ turn / _RANGE
     values, vectors = np.linalg.eigh(_energy(knots, knots))

@@ -46,7 +46,10 @@ class _Rules:
     def of(cls, model: Model, options: Options) -> "_Rules":
         logits = model.family.predictor(logistic_peak(model).theta)
         prior = sharpness.SizePrior.of(model, logits) if options.smoothing is None else None
-        return cls(prior, amplification_rates(model, logits) * model.pull_row.any())
+        if not model.pull_row.any():
+            # Every η is held, so there is nothing to charge.
+            return cls(prior, np.zeros(len(model.shrunk)))
+        return cls(prior, amplification_rates(model, logits))
 
 
 def with_chosen_strengths(
