@@ -127,7 +127,7 @@ def absurd_shape(document, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document, _: document.update(format_version=4), "Upgrade"),
+        (lambda document, _: document.update(format_version=5), "Upgrade"),
         (lambda document, _: document.update(formula="present ~ print(temp)"), "may use only"),
         (lambda document, _: document.update(formula="present ~ temp"), "no longer gives"),
         (lambda document, _: document.pop("area"), "damaged"),
@@ -170,7 +170,7 @@ def test_a_file_of_version_1_still_loads():
     assert found.range["estimate"].to_dict() == pytest.approx(expected["range"], rel=1e-6)
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_file_with_smooths_still_loads(version):
     # Each was written once, by the release that brought its version, and is never to be remade.
     fit = al.load(SAVED / f"version-{version}.alfit")

@@ -24,7 +24,7 @@ from autologistic.numerals import TextColumn
 from autologistic.prediction.fitted import Fitted
 from autologistic.text import FilePath, existing_file
 
-FORMAT, FORMAT_VERSION = "autologistic fit", 3
+FORMAT, FORMAT_VERSION = "autologistic fit", 4
 #: The saved fit in a folder of results.
 FILE_NAME = "fit.alfit"
 _MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
@@ -53,12 +53,15 @@ def write_fit(fit: Fitted, path: FilePath) -> None:
     python_terms, visits = _python_values(model), given.visits
     factors = model.design.factors if model.design else {}
     bases = {text: factor.basis for text, factor in factors.items() if factor.n_smoothed}
-    # Format 2 adds visits and smooths, and 3 the smooths of many covariates. A fit without them
-    # stays open to older releases.
-    version = 3 if any(f.fades for f in factors.values()) else 2 if visits or bases else 1
+    # A fit takes the first format that holds it, and so stays open to older releases.
+    needs = {
+        2: visits or bases,
+        3: any(factor.fades for factor in factors.values()),
+        4: any(factor.names_its_basis for factor in factors.values()),
+    }
     document = {
         "format": FORMAT,
-        "format_version": version,
+        "format_version": max((version for version in needs if needs[version]), default=1),
         "formula": model.formula,
         "python_terms": list(python_terms),
         "response": given.response,

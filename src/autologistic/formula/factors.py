@@ -12,7 +12,7 @@ from autologistic.errors import InputError, listing
 from autologistic.formula.covariates import clean_covariate
 from autologistic.formula.expression import Expression, NotListedError
 from autologistic.formula.python import PythonTerm, StoredTerm
-from autologistic.formula.smooths import straight_columns
+from autologistic.formula.smooths import is_process
 from autologistic.formula.syntax import column_name
 from autologistic.formula.tokens import SMOOTH, function_name
 from autologistic.formula.transforms import (
@@ -65,7 +65,11 @@ class Factor:
     @property
     def fades(self) -> bool:
         """Whether it is a smooth that returns to its mean far from the data, not going straight."""
-        return self.n_smoothed > straight_columns(self.n_smoothed)
+        return self.n_smoothed > 0 and is_process(self.basis)
+
+    @property
+    def names_its_basis(self) -> bool:
+        return self.n_smoothed > 0 and "bs" in read_options(self._calls()[0])[1]
 
     @property
     def basis(self) -> State:

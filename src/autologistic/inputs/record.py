@@ -10,7 +10,6 @@ import pandas as pd
 from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
 from autologistic.formula.design import Design, build_design, clean_covariates, formula_columns
-from autologistic.formula.smooths import straight_columns
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
 from autologistic.gis.states import parse_presence
@@ -68,7 +67,7 @@ class Inputs:
         terms, found = self.design.terms, []
         for label, factor in self.design.single_factors.items():
             if factor.n_smoothed:
-                straight = straight_columns(factor.n_smoothed)
+                straight = 0 if factor.fades else factor.n_smoothed
                 found.append(Shrinkage.of_smooth(label, terms[label], straight))
             elif factor.levels and len(factor.levels) > 2:
                 found.append(Shrinkage.of_classes(label, terms[label], len(factor.levels)))
