@@ -32,19 +32,22 @@ def simulated(eta: float, size: float, share: float, seed: int) -> al.Autologist
 
 def _estimate(_: None, task: tuple[float, float, float, int]) -> Floats:
     fit = simulated(*task).fit(seed=1, precision=0.25)
-    return np.array([fit.params["eta"], fit.bse["eta"], fit.converged])
+    is_warned = any(note.code == "eta-or-trend" for note in fit.warnings)
+    return np.array([fit.params["eta"], fit.bse["eta"], fit.converged, is_warned])
 
 
 def dependence_beside_a_trend() -> Iterator[str]:
     yield f"| trend, in logits | cells surveyed | {' | '.join(f'η = {eta:g}' for eta in _ETAS)} |"
     yield "|--:|--:|" + "--:|" * len(_ETAS)
-    failed = 0
+    every = []
     for size, share in _SETTINGS:
         cells = []
         for eta in _ETAS:
             tasks = [(eta, size, share, 1000 + seed) for seed in range(_MAPS)]
-            found, errors, converged = np.transpose(run_tasks(_estimate, None, tasks, title="η"))
+            fits = np.transpose(run_tasks(_estimate, None, tasks, title="η"))
+            found, errors = fits[:2]
             cells.append(f"{found.mean():.2f} ({np.mean(np.abs(found - eta) < 1.96 * errors):.0%})")
-            failed += int(_MAPS - converged.sum())
+            every.append(fits[2:])
         yield f"| {size:g} | {share:.0%} | {' | '.join(cells)} |"
-    yield f"\n{failed} of the {_MAPS * len(_ETAS) * len(_SETTINGS)} fits did not converge."
+    converged, warned = np.hstack(every).astype(int)
+    yield f"\nOf {len(warned)} fits, {converged.sum()} converged and {warned.sum()} warned of η."

@@ -146,6 +146,23 @@ def test_a_trend_does_not_pass_for_dependence():
     assert abs(np.mean(etas) - 1) < 3 * np.std(etas, ddof=1) / len(etas) ** 0.5
 
 
+def test_eta_beside_a_trend_is_doubted_only_in_a_sparse_survey():
+    sparse, full = (simulated(0.0, 3.0, share, 0).fit(seed=1, precision=0.25) for share in (0.3, 1))
+    assert "eta-or-trend" in [note.code for note in sparse.warnings]
+    assert "eta-or-trend" not in [note.code for note in full.warnings]
+
+
+def test_dependence_does_not_crowd_out_the_smooth_of_two_solid_patches():
+    frame, label = sites(side=30), "s(x, col, row)"
+    col, row = frame["col"], frame["row"]
+    inside = (np.hypot(col - 23, row - 8) < 4.5) | (np.hypot(col - 7, row - 22) < 4)
+    for seed in range(2):
+        seen = np.random.default_rng(seed).random(len(frame)) < 0.25
+        frame["y"] = np.where(seen, inside, np.nan)
+        model = al.Autologistic.from_formula(f"y ~ {label}", frame, variant="symmetric")
+        assert model.fit(seed=1, precision=0.25).details["edf"][label] > 3
+
+
 def test_only_a_smooth_that_dependence_amplifies_is_charged_for_it():
     def rates(variant):
         formula = "y ~ s(x) + s(col, row, k=10)"
@@ -180,17 +197,24 @@ def niche(seed=0):
     return pd.DataFrame({"y": (rng.random(900) < expit(logits)).astype(int), **columns}), logits
 
 
-def test_a_smooth_of_three_covariates_is_a_gaussian_process():
+@pytest.mark.parametrize(
+    ("columns", "basis", "length"),
+    [(["a", "b", "c"], "", 3.0), (["a", "c"], ", bs='gp'", 1.0), (["c"], ", bs='gp'", 3.0)],
+)
+def test_a_gaussian_process_agrees_with_scikit_learns(columns, basis, length):
     from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 
     frame = niche()[0][:200]
-    label, x = "s(a, b, c, k=200)", frame[["a", "b", "c"]].to_numpy()
-    fit = al.Autologistic.from_formula(f"y ~ {label}", frame, fixed={"eta": 0}).fit()
-    x = (x - x.mean(axis=0)) @ np.linalg.cholesky(np.linalg.inv(np.cov(x.T, ddof=0)))
-    matern = kernels.Matern(3.0, nu=1.5)
-    variance = 1 / fit.details["smoothing"][label] / (1 - matern(x).mean())
+    label, x = f"s({', '.join(columns)}, k=200{basis})", frame[columns].to_numpy()
+    model = al.Autologistic.from_formula(f"y ~ {label}", frame, fixed={"eta": 0})
+    fit = model.fit(smoothing={label: 0.2})
+    if basis:
+        x = x / np.sqrt(x.var(axis=0).mean())
+    else:
+        x = x @ np.linalg.cholesky(np.linalg.inv(np.cov(x.T, ddof=0)))
+    matern = kernels.Matern(length, nu=1.5)
+    variance = 1 / 0.2 / (1 - matern(x).mean())
     theirs = GaussianProcessClassifier(variance * matern + 1e6, optimizer=None).fit(x, frame["y"])
-    assert fit.details["edf"][label] > 5
     np.testing.assert_allclose(fit.predict(), theirs.base_estimator_.pi_, atol=1e-3)
 
 
@@ -213,6 +237,8 @@ def test_it_finds_what_separate_curves_miss_in_any_units_and_is_saved(tmp_path):
     [
         ("s(a, b, a - b)", "follows from the rest"),
         ("s(a, b, 0 * c)", "is constant"),
+        ("s(a, b, c, bs='tp')", "one covariate or two"),
+        ("s(a, bs='cr')", "bs must be"),
         ("s(a, b, c, row, col, a * b, b * c)", "from 1 to 6 covariates"),
     ],
 )

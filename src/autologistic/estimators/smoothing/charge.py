@@ -12,6 +12,7 @@ import numpy as np
 
 from autologistic.estimators.estimate import Estimate
 from autologistic.model.model import Model
+from autologistic.notes import caution
 
 # The slope is that at η = 0 times pull / _MATCHED_AT, up to the pull at which it levels off. Both
 # were set on simulated maps. It must fade at zero: a sparse survey can hardly tell a weak
@@ -20,6 +21,15 @@ _MATCHED_AT, _LEVELS_OFF = 3.0, 5.0
 _MOST_VARIANCE_GAIN = 4.0
 # The standard error of what the charge does to the pull, as a share of it.
 _ERROR_OF_SHIFT = 0.5
+# A share of the sites, and one of the pull's standard error.
+_SPARSE, _SLIGHT_SHIFT = 0.5, 0.1
+
+_CONFOUNDED = caution(
+    "eta-or-trend",
+    "With most sites not surveyed, dependence can hardly be told from a smooth that varies slowly "
+    "over the map. η may be far off, and seem clearly positive where there is no dependence. "
+    "The maps hold, but do not report η from this fit.",
+)
 
 
 def pull_penalty(slope: float, pull: float) -> float:
@@ -40,4 +50,6 @@ def with_honest_errors(model: Model, estimate: Estimate) -> Estimate:
     shift = model.pull_penalty * model.pull(estimate.params) * gain * variance
     gain += (_ERROR_OF_SHIFT * shift) ** 2 / variance
     along = np.outer(estimate.cov_root @ spread, spread) / variance
-    return replace(estimate, cov_root=estimate.cov_root + (gain**0.5 - 1) * along)
+    widened = replace(estimate, cov_root=estimate.cov_root + (gain**0.5 - 1) * along)
+    is_confounded = model.surveyed.mean() < _SPARSE and abs(shift) > _SLIGHT_SHIFT * variance**0.5
+    return widened.noting([_CONFOUNDED] if is_confounded else [])

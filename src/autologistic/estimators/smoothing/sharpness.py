@@ -8,14 +8,16 @@ does nothing.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from autologistic.arrays import Floats
 from autologistic.model.model import Model
 
-# The logit's standard deviation over the sites, where a range begins to be sharp and is fully so.
-_SHARP = 2.0, 4.0
+# How much higher the logit is at presences than at absences, where a range begins to be sharp and
+# where it is fully so. Unlike the logit's spread over the sites, it is as large for a small range.
+_SHARP = 2.5, 6.0
 # The size in logits of the bends round a fully sharp range, and the degrees of freedom it is worth.
-_CURVE, _SURFACE, _CLASSES = (2.0, 1.0), (6.0, 2.5), (0.0, 0.0)
+_CURVE, _SURFACE, _CLASSES = (2.0, 1.0), (6.0, 4.0), (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class SizePrior:
                 for term in model.shrunk
             ]
         )
-        return cls(sizes * np.interp(np.std(logits[model.modelled]), _SHARP, [0, 1]), worth)
+        logits = logits[model.modelled]
+        inside, outside = (np.average(logits, weights=expit(each)) for each in (logits, -logits))
+        return cls(sizes * np.interp(inside - outside, _SHARP, [0, 1]), worth)
 
     def improved(self, strengths: Floats, used: Floats, roughness: Floats) -> Floats:
         """The Fellner–Schall update, from each term's `used` degrees of freedom and roughness."""

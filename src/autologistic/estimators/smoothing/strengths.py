@@ -16,6 +16,7 @@ from autologistic.errors import listing
 from autologistic.estimators.approach import rough_location
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.likelihood import contraction
+from autologistic.estimators.likelihood.exact import exact_surface
 from autologistic.estimators.options import MonteCarloOptions, Options
 from autologistic.estimators.smoothing import charge, sharpness
 from autologistic.model.amplification import amplification_rates
@@ -28,7 +29,7 @@ from autologistic.progress import Progress
 _WEAKEST, _STRONGEST = 1e-3, 1e5
 _MOST_CHANGE = 30.0
 _UPDATES = 200
-_ROUGH_ROUNDS, _MOST_ROUNDS, _MOST_EXACT_ROUNDS = 3, 5, 40
+_ROUGH_ROUNDS, _MOST_ROUNDS, _MOST_EXACT_ROUNDS = 4, 5, 40
 # In effective degrees of freedom. The marginal likelihood is far flatter than this.
 _SETTLED, _SETTLED_SHARE, _EXACTLY_SETTLED = 0.3, 0.08, 0.005
 
@@ -42,23 +43,13 @@ class _Rules:
     prior: sharpness.SizePrior | None
     rates: Floats
 
-    @classmethod
-    def of(cls, model: Model, options: Options) -> "_Rules":
-        logits = model.family.predictor(logistic_peak(model).theta)
-        prior = sharpness.SizePrior.of(model, logits) if options.smoothing is None else None
-        if not model.pull_row.any():
-            # Every η is held, so there is nothing to charge.
-            return cls(prior, np.zeros(len(model.shrunk)))
-        return cls(prior, amplification_rates(model, logits))
-
 
 def with_chosen_strengths(
     model: Model, fitter: Fitter, options: Options, rng: np.random.Generator
 ) -> tuple[Model, Estimate]:
     """The model under those strengths, or else the user's, and its estimate by `fitter`."""
     is_quick = model.is_independent
-    rules = _Rules.of(model, options)
-    model = model.smoothed(options.smoothing, 0.0)
+    model, rules = _first_guess(model.smoothed(options.smoothing, 0.0), options.smoothing is None)
     with Progress("Smoothing", unit="fit") as progress:
         if not is_quick:
             model = _by_short_runs(model, options.starts(model)[0], rules)
@@ -121,6 +112,26 @@ def _inverse(matrix: Floats) -> Floats:
 
 def _spread(root: Floats, covariance: Floats) -> float:
     return float(np.sum(root @ covariance * root))
+
+
+def _first_guess(model: Model, is_chosen: bool) -> tuple[Model, _Rules]:
+    """The strengths and the rules that suit a fit without dependence.
+
+    From stronger ones, a large η can take the smooths' place before they have had a chance.
+    """
+    rules = _Rules(None, np.zeros(len(model.shrunk)))
+    if not model.family.n_slopes:
+        return model, rules
+    plain = model.as_if_seen(model.y).without_dependence()
+    theta = logistic_peak(plain).theta
+    for _ in range(_ROUGH_ROUNDS):
+        point, _ = exact_surface(plain, theta).maximise(theta)
+        logits = plain.family.predictor(point.theta)
+        rules = replace(rules, prior=sharpness.SizePrior.of(plain, logits) if is_chosen else None)
+        plain, theta, _ = _updated(plain, point.theta, point.metric, rules)
+    if model.pull_row.any():  # Otherwise every η is held, and there is nothing to charge.
+        rules = replace(rules, rates=amplification_rates(model, logits))
+    return model.smoothed(plain.strengths, 0.0), rules
 
 
 def _by_short_runs(model: Model, theta: Floats, rules: _Rules) -> Model:
