@@ -218,7 +218,8 @@ class Fit(Fitted):
             A level such as 0.95, for limits from the uncertainty in the parameters.
         method : {"auto", "mcmc", "exact", "contraction"}
         precision : float, optional
-            The numerical error allowed in a site's probability; by default 0.004.
+            The numerical error allowed in a site's probability; by default 0.004. A filled map
+            that is a mean over plausible smooths has no such limit unless one is given.
         effort : float
             Multiplies the budget of work.
         seed : int, optional

@@ -52,7 +52,7 @@ def under_draws(
     families: Sequence[Family], params: Floats, draws: Floats
 ) -> Iterator[tuple[Array, int]]:
     """The maps of 64 draws at a time, of shape (families, draws, sites), and how many are rough."""
-    with Progress("Intervals", len(families) * len(draws), "map") as progress:
+    with Progress("Plausible maps", len(families) * len(draws), "map") as progress:
         makers = [_MapMaker(family, params, draws, progress) for family in families]
         for start in range(0, len(draws), LANES):
             rows = range(start, min(start + LANES, len(draws)))

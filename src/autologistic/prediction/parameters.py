@@ -13,6 +13,7 @@ from autologistic.estimators.profile import Profile
 from autologistic.estimators.registry import ESTIMATORS
 from autologistic.model.model import Model
 from autologistic.notes import caution
+from autologistic.prediction import walls
 from autologistic.sampling.contraction.engine import NotPlanarError
 from autologistic.seeds import stream
 from autologistic.threads import limit_threads
@@ -45,11 +46,23 @@ class Intervals:
         draws, root = self.estimate.draws, self.estimate.cov_root
         if not np.isfinite(root).all():
             raise InputError("This fit has no standard errors, so it gives no intervals.")
+        if self.has_walls:
+            with limit_threads(None):
+                return walls.plausible(self.model, self.estimate, size, rng)
         if draws is None and self._is_bent(0.05):
             draws = self._plausible
         if draws is not None:
             return draws[rng.choice(len(draws), size, replace=size > len(draws))]
         return self.estimate.params + rng.standard_normal((size, root.shape[1])) @ root.T
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether the draws follow the posterior of shrunk terms, not a normal curve."""
+        return self._is_maximum and bool(self.model.shrunk) and self.estimate.draws is None
+
+    @property
+    def _is_maximum(self) -> bool:
+        return ESTIMATORS[self.method].maximises_likelihood and self.estimate.converged
 
     @cached_property
     def _plausible(self) -> Floats:
@@ -67,10 +80,9 @@ class Intervals:
     @property
     def _is_doubted(self) -> bool:
         """Strong dependence, which takes a fit off the chains, is what bends the likelihood."""
-        is_maximum = ESTIMATORS[self.method].maximises_likelihood and self.estimate.converged
-        # A shrunk term has too many coefficients to profile, and its penalty keeps them normal.
+        # A shrunk term has too many coefficients to profile.
         is_plain = not self.model.shrunk and "detection_held" not in self.estimate.details
-        return is_maximum and is_plain and self.estimate.details.get("route") == "contraction"
+        return self._is_maximum and is_plain and self.estimate.details.get("route") == "contraction"
 
     @property
     def _is_too_large(self) -> bool:

@@ -1,6 +1,7 @@
 """Maps of probabilities from a fit, on its own study area or on another."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,13 @@ from autologistic.notes import Note, problem
 from autologistic.prediction.between import between_plots
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.marginals import Marginals
-from autologistic.prediction.routes import PRECISION, coupled_marginals, draws_for, under_draws
+from autologistic.prediction.routes import (
+    PRECISION,
+    averaged,
+    coupled_marginals,
+    draws_for,
+    under_draws,
+)
 from autologistic.prediction.targets import Target, other_sites, own_sites
 from autologistic.seeds import stream
 from autologistic.threads import limit_threads
@@ -108,6 +115,17 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
             found = between_plots(
                 fit, target.between, family.predictor(params), filled=kind == "filled"
             )
+        elif kind == "filled" and _averages_smooths(fit) and np.isnan(target.y).any():
+            draw = partial(fit.parameter_draws, 2 * draws_for(family.n_sites), rng)
+            found = averaged(
+                family,
+                params,
+                draw,
+                rng,
+                method,
+                precision=request.precision,
+                effort=request.effort,
+            )
         elif kind in ("marginal", "filled"):
             options = {"precision": request.precision or PRECISION, "effort": request.effort}
             found = coupled_marginals([family], params, rng, method, **options)[0]
@@ -132,6 +150,13 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
         )
     table = pd.DataFrame(columns, index=target.ids[target.kept]).reindex(target.ids)
     return Probabilities(request.kind, table, found.reliable and fit.converged, warnings)
+
+
+def _averages_smooths(fit: Fitted) -> bool:
+    """A smooth is least sure in a survey's gaps, where its estimate alone would be too bold."""
+    core = fit.model.core
+    has_posterior = fit._intervals.has_walls or fit.estimate.is_posterior
+    return has_posterior and not core.is_hidden and any(term.is_smooth for term in core.shrunk)
 
 
 def _factor(fit: Fitted, kind: str, probability: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The route by which a map of marginal probabilities is made."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,9 @@ METHODS = ("auto", "mcmc", "exact", "contraction")
 PRECISION = 0.004
 # Where bounds take longer than this to meet, contraction is quicker than averaging over chains.
 _PATIENCE, _PATIENCE_FOR_TOTALS = 32, 256
+_MOST_ROUGH_SHARE = 0.025
+# An average needs few readings of each draw's chain, since their noise cancels.
+_READINGS_TO_AVERAGE, _GROUPS, _MOST_ROUNDS = 16, 32, 32
 
 
 def coupled_marginals(
@@ -86,12 +90,7 @@ def under_draws(
     One chain for each draw is noisy at a single site, but does well for `only_totals` over the
     map, if it mixes quickly. Returns any warnings.
     """
-    contracts = method == "contraction"
-    if method in ("auto", "exact"):
-        brackets = sampled.coupled_brackets([family.field(params) for family in families], 0)
-        patience = _PATIENCE_FOR_TOTALS if only_totals else 0
-        contracts = any(rather_contract(each, patience) for each in brackets)
-    if contracts:
+    if _contracts(families, params, method, _PATIENCE_FOR_TOTALS if only_totals else 0):
         found, cause = contracted.under_draws(families, params, draws), "the contraction was rough"
     else:
         found = sampled.under_draws(families, draws, rng, only_totals)
@@ -104,7 +103,47 @@ def under_draws(
         "rough-intervals",
         f"Under {rough} of the {len(draws)} parameter draws, {cause}, so the intervals are rough.",
     )
-    return [sentence] if rough > 0.025 * len(draws) else []
+    return [sentence] if rough > _MOST_ROUGH_SHARE * len(draws) else []
+
+
+def averaged(
+    family: Family,
+    params: Floats,
+    draw: Callable[[], Floats],
+    rng: np.random.Generator,
+    method: str,
+    *,
+    precision: float | None,
+    effort: float,
+) -> Marginals:
+    """The mean map under rows of parameters. `draw` gives more, until any `precision` is met."""
+    require_choice("method of prediction", method, METHODS)
+    contracts = _contracts([family], params, method, _PATIENCE_FOR_TOTALS)
+    totals, count, rough = np.zeros((_GROUPS, family.n_sites)), 0, 0
+    for _ in range(max(1, round(_MOST_ROUNDS * effort))):
+        draws = draw()
+        for maps, more in (
+            contracted.under_draws([family], params, draws)
+            if contracts
+            else sampled.under_draws([family], draws, rng, True, _READINGS_TO_AVERAGE)
+        ):
+            totals += maps.reshape(-1, *totals.shape).sum(axis=0)
+            rough += more
+        count += len(draws)
+        found = Marginals.of(totals * _GROUPS / count, family.field(params).free * rough / count)
+        if precision is None or np.quantile(found.mcse, 0.99) <= precision:
+            break
+    if rough > _MOST_ROUGH_SHARE * count:
+        text = f"Under {rough} of {count} plausible smooths the map did not settle, so it is rough."
+        return replace(found, warnings=[caution("rough-average", text)])
+    return found if precision is None else sampled.judged(found, precision)
+
+
+def _contracts(families: Sequence[Family], params: Floats, method: str, patience: int) -> bool:
+    if method not in ("auto", "exact"):
+        return method == "contraction"
+    brackets = sampled.coupled_brackets([family.field(params) for family in families], 0)
+    return any(rather_contract(each, patience) for each in brackets)
 
 
 def _are_reliable(found: list[Marginals]) -> bool:

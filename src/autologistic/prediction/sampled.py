@@ -100,11 +100,11 @@ def marginals(brackets: list[Bracket], seed: int, precision: float, limit: int) 
             excess, draws = max(errors, default=0.0) / precision, averages[0].draws
             more = min(int(draws * min(1.1 * excess**2, 4.0)), 2 * limit // spacing) - draws
             if excess <= 1 or more <= 0:
-                return [_judged(each, precision) for each in results]
+                return [judged(each, precision) for each in results]
             del results
 
 
-def _judged(found: Marginals, precision: float) -> Marginals:
+def judged(found: Marginals, precision: float) -> Marginals:
     error = np.quantile(found.mcse, 0.99)
     if not found.reliable or error <= precision:
         return found
@@ -117,14 +117,18 @@ def _judged(found: Marginals, precision: float) -> Marginals:
 
 
 def under_draws(
-    families: Sequence[Family], draws: Floats, rng: np.random.Generator, only_totals: bool
+    families: Sequence[Family],
+    draws: Floats,
+    rng: np.random.Generator,
+    only_totals: bool,
+    readings: int = _DRAWS_A_PARAMETER,
 ) -> Iterator[tuple[Array, int]]:
     """The maps of some draws at a time, of shape (families, draws, sites), and how many are rough.
 
     On a large map, most of a site's spread over the draws is Monte Carlo noise. That is taken out,
     unless `only_totals` over the map are wanted, in which it cancels.
     """
-    batches = _noisy_maps(families, draws, rng)
+    batches = _noisy_maps(families, draws, rng, readings)
     if only_totals:
         yield from ((maps, rough) for maps, rough, _ in batches)
         return
@@ -155,7 +159,7 @@ def _remove_noise(maps: Array, noise: Array, draws: Floats) -> None:
 
 
 def _noisy_maps(
-    families: Sequence[Family], draws: Floats, rng: np.random.Generator
+    families: Sequence[Family], draws: Floats, rng: np.random.Generator, readings: int
 ) -> Iterator[tuple[Array, int, Array]]:
     """Also each site's Monte Carlo variance, from the two halves of each draw's one chain.
 
@@ -163,14 +167,14 @@ def _noisy_maps(
     """
     sites, limit = families[0].n_sites, sweep_limit(families[0].topology)
     step = LANES * (BLOCKS if sites * len(families) <= 400_000 else 1)
-    with Progress("Intervals", len(draws), "draw") as progress:
+    with Progress("Plausible maps", len(draws), "draw") as progress:
         for start in range(0, len(draws), step):
             some = draws[start : start + step]
             fields = [family.field(some.T) for family in families]
             brackets = coupled_brackets(fields, int(rng.integers(2**63)), len(some) // LANES)
             _closed_together(brackets, limit // 4)
             spacing = max(1, max(bracket.sweeps_to_meet for bracket in brackets) // 24)
-            count = int(np.clip(limit // (4 * spacing), 32, _DRAWS_A_PARAMETER))
+            count = min(max(limit // (4 * spacing), 32), readings)
             maps = np.empty((len(families), len(some), sites), np.float32)
             apart, noise = np.zeros(len(some), bool), np.empty((len(families), sites), np.float32)
             for number, bracket in enumerate(brackets):
