@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy.special import expit
 from simulated_area import squares
+from smooth_sites import sites
 
 import autologistic as al
 from autologistic.figures.style import UNTRUSTED
@@ -168,3 +169,20 @@ def test_limits_may_be_an_array(fit):
     limits = np.array([0.2, 0.6])
     for ax in (fit.plot(limits=limits), *projection.plot(limits=limits)):
         assert ax.child_axes[0].get_xlim() == (0.2, 0.6)
+
+
+def test_beside_a_trend_the_response_is_drawn_where_presence_is_in_doubt():
+    frame = sites(side=30)
+    frame["soil"] = np.where(frame["noise"] > 0.5, "clay", "sand")
+    logits = 6 * (frame["x"] - 0.5) + frame["col"] - 25
+    frame["y"] = (np.random.default_rng(1).random(len(frame)) < expit(logits)).astype(int)
+    formula = "y ~ x + soil + s(east, north, k=10)"
+    fit = al.Autologistic.from_formula(formula, frame, fixed={"eta": 0}).fit(seed=1)
+    (curve,) = response_curves(fit, "x").curves.values()
+    doubt = expit(logits) * expit(-logits)
+    for x in curve.index[[0, 25, -1]]:
+        truth = np.average(expit(logits + 6 * (x - frame["x"])), weights=doubt)
+        chance, lower, upper = curve.loc[x]
+        # The band is four standard errors wide.
+        assert abs(chance - truth) < upper - lower < 0.4
+    assert len(next(iter(response_curves(fit, "soil").curves.values()))) == 2

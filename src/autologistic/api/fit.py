@@ -598,7 +598,8 @@ class Fit(Fitted):
     def plot_response(self, column: str, ax: Axes | None = None, *, kind: str = "marginal") -> Axes:
         """Plot the chance of presence against one covariate, with the others at typical values.
 
-        It has a 95% interval. The points compare the data with the fitted probabilities.
+        It has a 95% interval. The points compare the data with the fitted probabilities. With a
+        spatial trend, the typical values are those of sites along the range's edge.
 
         Parameters
         ----------

@@ -23,7 +23,10 @@ from autologistic.seeds import stream
 
 NEIGHBORS_PRESENT = {"none": 0.0, "half": 0.5, "all": 1.0}
 _POINTS, _SHUFFLES, _MOST_SITES_SHUFFLED = 201, 3, 20_000
+# A mean over many places is smooth, and needs fewer points.
+_PLACES, _POINTS_APART = 128, 4
 _REGIONAL = "Marginal, with 95% interval"
+_AT_THE_EDGE = "At the range's edge; 95% interval"
 RESPONSE_KINDS = ("marginal", "conditional")
 
 
@@ -63,14 +66,21 @@ def response_curves(fit: Fitted, column: str, kind: str = "marginal") -> Respons
     categories = () if model.design is None else model.design.categorical
     categorical = column in categories or frame[column].nunique() <= 2
     values = _range_of(frame[column], categorical)
-    typical = {name: _typical(frame[name], name in categories) for name in frame.columns}
-    matrix, offset = _design_at(model, pd.DataFrame(typical | {column: values}))
+    fitted = probabilities(fit, MapRequest()).table["probability"].to_numpy()[model._inputs.kept]
+    if has_trend := not set(POSITION).isdisjoint(frame.columns):
+        places = [dict(site) for _, site in _in_doubt(frame, fitted).iterrows()]
+        values = values if categorical else values[::_POINTS_APART]
+    else:
+        places = [{name: _typical(frame[name], name in categories) for name in frame.columns}]
+    rows = pd.concat(
+        [pd.DataFrame(place | {column: values}) for place in places], ignore_index=True
+    )
+    matrix, offset = _design_at(model, rows)
     regional, params = regional_curve(fit)
     predictors = matrix @ params[:, : matrix.shape[1]].T + offset[:, None]
     if kind == "marginal":
-        chances = {
-            _REGIONAL: np.column_stack([regional(u, row) for row, u in enumerate(predictors.T)])
-        }
+        maps = [regional(predictor, row) for row, predictor in enumerate(predictors.T)]
+        chances = {_AT_THE_EDGE if has_trend else _REGIONAL: np.column_stack(maps)}
     else:
         chances = {
             f"{words.capitalize()} of the neighbours present": _conditional(
@@ -78,18 +88,22 @@ def response_curves(fit: Fitted, column: str, kind: str = "marginal") -> Respons
             )
             for words, share in NEIGHBORS_PRESENT.items()
         }
+    by_place, used = (len(places), len(values), -1), model.core.modelled
     curves = {
-        label: _with_band(each, pd.Index(values, name=column)) for label, each in chances.items()
+        label: _with_band(each.reshape(by_place).mean(axis=0), pd.Index(values, name=column))
+        for label, each in chances.items()
     }
-    used, fitted = (
-        model.core.modelled,
-        probabilities(fit, MapRequest()).table["probability"].to_numpy()[model._inputs.kept],
-    )
     # Records stand far below the probability of presence, and would only mislead beside it.
     seen = np.full(model.n_sites, np.nan) if model.core.is_hidden else model.y
     shares = binned_shares(frame[column][used], seen[used], fitted[used], categorical)
-    predictor = pd.Series(predictors[:, 0], np.asarray(values))
+    predictor = pd.Series(predictors.reshape(by_place)[..., 0].mean(axis=0), np.asarray(values))
     return Response(column, categorical, curves, predictor, shares, fit.converged)
+
+
+def _in_doubt(frame: pd.DataFrame, fitted: Floats) -> pd.DataFrame:
+    """Sites along the range's edge. At the median place, a trend alone often settles presence."""
+    doubt = np.cumsum(fitted * (1 - fitted) + 1e-300)
+    return frame.iloc[np.searchsorted(doubt, (np.arange(_PLACES) + 0.5) / _PLACES * doubt[-1])]
 
 
 def _range_of(column: pd.Series, categorical: bool) -> Any:
