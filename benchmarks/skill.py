@@ -12,10 +12,10 @@ from autologistic.cli.demo import demo_analysis
 from autologistic.workers import run_tasks
 from benchmarks import cases
 
-TREES, _SURVEYS, _BLOCK = 12, 3, 8
+TREES, _SURVEYS, _BLOCK = 12, 10, 8
 QUADRATICS = "winter + I(winter**2) + annual + I(annual**2) + log(rain) + I(log(rain)**2)"
 SMOOTHS = "s(winter) + s(annual) + s(log(rain)) + s(east, north)"
-JOINT = "s(winter, annual, log(rain)) + s(east, north)"
+JOINT = "s(winter, annual, log(rain)) + s(east, north, bs='gp')"
 DESIGNS = ("20% of cells, at random", "70% of cells, in blocks of 8 × 8")
 MAPS = (
     "logistic regression, with quadratics",
@@ -23,9 +23,11 @@ MAPS = (
     "random forest, on climate and coordinates",
     "our `marginal` map, with smooths",
     "our `filled` map, with smooths",
-    "the same, with one smooth of the whole climate",
+    "our `filled` map, with Gaussian processes",
 )
-_FOREST, _FILLED = 2, 4
+_FOREST, _FILLED = 2, (4, 5)
+# Of a fit, in standard errors. The default would take longer, and the maps hardly differ.
+_PRECISION = 0.2
 
 
 def _surveyed(area: al.StudyArea, design: str, rng: np.random.Generator) -> Array:
@@ -53,13 +55,24 @@ def briers(area: al.StudyArea, task: tuple[str, str, int]) -> tuple[list[float],
 
     features = area.frame[["winter", "annual", "rain", "lon", "lat"]].to_numpy()
     forest = RandomForestClassifier(500, random_state=seed).fit(features[seen], truth[seen])
-    fit = al.Autologistic.from_formula(f"y ~ {SMOOTHS}", area).fit(seed=1)
-    joint = al.Autologistic.from_formula(f"y ~ {JOINT}", area).fit(seed=1)
+    fit = al.Autologistic.from_formula(f"y ~ {SMOOTHS}", area).fit(seed=1, precision=_PRECISION)
+    model = al.Autologistic.from_formula(f"y ~ {JOINT}", area, variant="symmetric")
+    joint = model.fit(seed=1, precision=_PRECISION)
     maps = [independent(QUADRATICS), independent(SMOOTHS), forest.predict_proba(features)[:, 1]]
     maps += [fit.predict(kind).to_numpy() for kind in ("marginal", "filled")]
     maps.append(joint.predict("filled").to_numpy())
     scores = [float(np.mean((each - truth)[~seen] ** 2)) for each in maps]
     return scores, fit.converged + joint.converged
+
+
+def _mean_share(scores: Array) -> Array:
+    """The geometric mean over the trees. The last two axes are trees and maps."""
+    return np.exp(np.log(scores / scores[..., [_FOREST]]).mean(axis=-2))
+
+
+def _lost(trees: list[str], ratios: Array) -> str:
+    pairs = zip(trees, ratios, strict=True)
+    return ", ".join(f"{tree} ({ratio:.2f})" for tree, ratio in pairs if ratio > 1) or "none"
 
 
 def against_a_forest() -> Iterator[str]:
@@ -76,21 +89,17 @@ def against_a_forest() -> Iterator[str]:
     scores = np.reshape(found, (len(DESIGNS), _SURVEYS, TREES, len(MAPS)))
     # A survey may hide no part of a small range. Every error is then nil, and their ratio is noise.
     totals = scores.sum(axis=1)
-    ratios = totals / totals[..., [_FOREST]]
+    ratios, means = totals / totals[..., [_FOREST]], _mean_share(totals)
+    # The jackknife, over the surveys.
+    errors = _mean_share(totals[:, None] - scores).std(axis=1) * (_SURVEYS - 1) ** 0.5
     yield f"| Brier score, as a share of the forest's | {' | '.join(DESIGNS)} |"
     yield "|---|--:|--:|"
-    for name, means in zip(MAPS, np.exp(np.log(ratios).mean(axis=1)).T, strict=True):
-        yield f"| {name} | {' | '.join(f'{mean:.2f}' for mean in means)} |"
-    lost = (
-        ", ".join(
-            f"{tree} ({ratio:.2f})" for tree, ratio in zip(trees, own, strict=True) if ratio > 1
-        )
-        for own in ratios[..., _FILLED]
-    )
-    yield (
-        "| trees for which the forest beats our `filled` map | "
-        f"{' | '.join(each or 'none' for each in lost)} |"
-    )
+    for at, name in enumerate(MAPS):
+        cells = map("{:.3f} ± {:.3f}".format, means[:, at], errors[:, at])
+        yield f"| {name} | {'1 | 1' if at == _FOREST else ' | '.join(cells)} |"
+        if at in _FILLED:
+            lost = (_lost(trees, own) for own in ratios[..., at])
+            yield f"| … loses to the forest on | {' | '.join(lost)} |"
     yield f"\n{sum(converged)} of our {2 * len(tasks)} fits converged."
 
 
