@@ -115,3 +115,10 @@ def test_both_routes_average_to_the_same_map():
 def test_an_average_that_misses_the_precision_asked_for_says_so():
     found = transect(1.5).probabilities("filled", precision=1e-4, effort=0.1)
     assert not found.reliable and "imprecise" in [note.code for note in found.warnings]
+
+
+def test_a_rough_average_is_still_held_to_its_precision(monkeypatch):
+    monkeypatch.setattr("autologistic.prediction.routes._MOST_ROUGH_SHARE", -1)
+    found = transect(1.5).probabilities("filled", precision=1e-4, effort=0.1)
+    assert not found.reliable
+    assert {"imprecise", "rough-average"} <= {note.code for note in found.warnings}

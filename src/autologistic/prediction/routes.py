@@ -133,10 +133,12 @@ def averaged(
         found = Marginals.of(totals * _GROUPS / count, family.field(params).free * rough / count)
         if precision is None or np.quantile(found.mcse, 0.99) <= precision:
             break
+    if precision is not None:
+        found = sampled.judged(found, precision)
     if rough > _MOST_ROUGH_SHARE * count:
         text = f"Under {rough} of {count} plausible smooths the map did not settle, so it is rough."
-        return replace(found, warnings=[caution("rough-average", text)])
-    return found if precision is None else sampled.judged(found, precision)
+        return replace(found, warnings=[*found.warnings, caution("rough-average", text)])
+    return found
 
 
 def _contracts(families: Sequence[Family], params: Floats, method: str, patience: int) -> bool:
