@@ -1,7 +1,7 @@
 """What the package tells its user beside a result."""
 
-from collections.abc import Iterable
-from typing import Literal, Self, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Self, TypeAlias
 
 UNTRUSTED = "NOT TO BE TRUSTED"
 
@@ -63,6 +63,14 @@ def serious(notes: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note.level in ("caution", "problem")]
 
 
-def restored(texts: Iterable[str]) -> Notes:
-    """Notes from a saved file, which keeps only their text."""
-    return tuple(Note("saved", text) for text in texts)
+def codes_of(notes: Iterable[Note]) -> dict[str, list[str]]:
+    """What JSON drops from each note, by its text."""
+    return {note.text: [note.code, note.level] for note in notes}
+
+
+def restored(
+    texts: Iterable[str], codes: Mapping[str, Sequence[Any]] | None = None, level: Level = "note"
+) -> Notes:
+    """Notes from a saved file. Those that were saved without `codes` get this `level`."""
+    known = {text: (codes or {}).get(text, ("saved", level)) for text in texts}
+    return tuple(Note(code, text, own_level) for text, (code, own_level) in known.items())

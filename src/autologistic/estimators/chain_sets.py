@@ -9,21 +9,13 @@ from autologistic.estimators.sample import Sample, collect
 from autologistic.estimators.surface import Point, Surface, needing_sums
 from autologistic.model.hidden_starts import guessed_map
 from autologistic.model.model import Model, Summand
-from autologistic.sampling import bits, burn_in
+from autologistic.sampling import bits, burn_in, routes
 from autologistic.sampling.burn_in import BLOCKS, Bracket, BurnIn, from_bracket, until_agreement
 from autologistic.sampling.chains import Chains
-from autologistic.sampling.routes import rather_contract
 
 FIRST_DRAWS = 8
 _MOST_DRAWS = 2**10
 _MOST_WORDS = 2**25
-
-
-class StalledError(Exception):
-    """The chains are slow, and contraction can take over from the `rough` location."""
-
-    def __init__(self, rough: Point | None) -> None:
-        self.rough = rough
 
 
 @dataclass
@@ -90,7 +82,8 @@ class ChainSet:
 class ChainRunner:
     """Makes sets of chains for one model, and keeps count of the sweeps spent.
 
-    Given `patience`, it raises `StalledError` where bounds take more sweeps than that to meet.
+    Given `patience`, it gives up where bounds take more sweeps than that to meet and contraction
+    could do the work: it is then `outpaced`.
     """
 
     def __init__(
@@ -99,7 +92,7 @@ class ChainRunner:
         self.model, self.rng, self.limit = model, rng, limit
         self.bracket_limit = burn_in.bracket_limit(limit)
         self.patience = patience and min(patience, self.bracket_limit)
-        self.rough: Point | None = None
+        self.outpaced = False
         self.needs_clusters = False
         self.spent = 0
         guesses = rng.random(model.n_sites) < model.prevalence
@@ -124,9 +117,11 @@ class ChainRunner:
         chain_set = ChainSet(self.model, theta, self.model.terms(theta))
         for position, family in reversed(needing_sums(chain_set.terms).items()):
             bracket = Bracket(family.field(theta), self.rng)
-            is_due = self.patience and 4 * limit > self.patience
-            if is_due and rather_contract(bracket, self.patience or 0):
-                raise StalledError(self.rough)
+            if self.patience and 4 * limit > self.patience:
+                work = routes.DRAWS.waiting(self.patience)
+                self.outpaced = routes.choose(work, bracket).route == "contraction"
+                if self.outpaced:
+                    return None
             closed = bracket.close(limit)
             self.spent += bracket.sweeps
             if not closed:
@@ -134,10 +129,18 @@ class ChainRunner:
             chain_set.begin(position, from_bracket(bracket))
         return chain_set
 
-    def equilibrium(self, theta: Floats) -> ChainSet:
+    def unless_outpaced(self, theta: Floats) -> ChainSet | None:
         """Chains from both extremes, settled if the budget allows: see `ChainSet.unsettled`."""
         if not self.needs_clusters and (bracketed := self.bracketed(theta, self.bracket_limit)):
             return bracketed
+        return None if self.outpaced else self._with_clusters(theta)
+
+    def equilibrium(self, theta: Floats) -> ChainSet:
+        """The same, however slow the chains are."""
+        self.patience = None
+        return self.unless_outpaced(theta) or self._with_clusters(theta)
+
+    def _with_clusters(self, theta: Floats) -> ChainSet:
         self.needs_clusters = True
         chain_set = ChainSet(self.model, theta, self.model.terms(theta))
         for position, family in needing_sums(chain_set.terms).items():

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autologistic.arrays import Floats
-from autologistic.estimators.ascent import Slope
-from autologistic.estimators.details import Details
+from autologistic.estimators.climbing import Slope
+from autologistic.estimators.details import Details, of_independent_draws
 from autologistic.estimators.surface import ObservedSource, Point, needing_sums
 from autologistic.model.model import Model, Summand
 from autologistic.progress import Progress
@@ -32,20 +32,11 @@ class TwoSweeps:
         return next((part.complaint for part in self.parts.values() if not part.is_within()), None)
 
     def report(self, model: Model) -> Details:
-        """The chains' keys too, with the values that independent draws give them."""
         prevalence = float(self.main.sums.probability[model.modelled].mean())
-        return {
-            "route": "contraction",
+        return of_independent_draws("contraction", prevalence) | {
             "bond_dimension": max(part.contraction.bond for part in self.parts.values()),
             "truncation_error": self.error,
             "accurate": not self.complaint,
-            "sampler": "contraction",
-            "burn_in": 0,
-            "spacing": 1,
-            "bounds_met": False,
-            "r_hat": 1.0,
-            "prevalence_from_absent": prevalence,
-            "prevalence_from_present": prevalence,
         }
 
 
@@ -161,7 +152,7 @@ class ContractedLikelihood:
             fisher += term.weight * term.family.curvature(theta, presence)
         gap = slope.gradient - check.other.gradient
         parts = information, fisher, fisher, np.outer(gap, gap)
-        return Point(theta, slope.value, slope.gradient, *parts, 1.0)
+        return Point(theta, slope.value, slope.gradient, slope.error, *parts, 1.0)
 
     def _slope(self, theta: Floats, sums: dict[int, Sums]) -> Slope:
         precision, error = self.model.precision, 0.0

@@ -25,6 +25,8 @@ class Details(TypedDict, total=False):
     flipping_patches: list[dict[str, Any]]
     map_warnings: list[str]
     penalty: float
+    adjustments: list[str]
+    disabled: list[str]
     outside_present: float
     errors: str
     bootstrap_replicates: int
@@ -46,6 +48,8 @@ class Details(TypedDict, total=False):
     pull_penalty: float
     edf: dict[str, float]
     edf_total: float
+    aic_without_dependence: float
+    scale: float
     occupied_sites: float
     detection_profile: list[dict[str, float]]
     range_bounds: list[float]
@@ -68,4 +72,18 @@ def of_burn_in(burn: BurnIn) -> Details:
         "r_hat": burn.r_hat,
         "prevalence_from_absent": burn.prevalence[0],
         "prevalence_from_present": burn.prevalence[1],
+    }
+
+
+def of_independent_draws(route: str, prevalence: float) -> Details:
+    """For a route without chains: the chains' keys, with the values that exact draws would give."""
+    return {
+        "route": route,
+        "sampler": route,
+        "burn_in": 0,
+        "spacing": 1,
+        "bounds_met": False,
+        "r_hat": 1.0,
+        "prevalence_from_absent": prevalence,
+        "prevalence_from_present": prevalence,
     }

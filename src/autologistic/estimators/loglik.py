@@ -6,15 +6,13 @@ import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.model.model import Summand
-from autologistic.sampling import exact
+from autologistic.sampling import exact, routes
 from autologistic.sampling.annealing import (
     LogConstant,
     bridge_log_constant,
     independent_log_constant,
 )
-from autologistic.sampling.burn_in import Bracket
 from autologistic.sampling.field import Field
-from autologistic.sampling.routes import rather_contract
 
 
 def log_likelihood(
@@ -32,11 +30,12 @@ def log_likelihood(
 def _log_constant(field: Field, rng: np.random.Generator, limit: int) -> LogConstant:
     if not field.free.any():
         return LogConstant(field.exponent(np.asarray(field.clamp, dtype=float)), 0.0, True)
-    if not field.couplings.any():
+    choice = routes.choose(routes.CONSTANT, field)
+    if choice.route == "closed form":
         return LogConstant(independent_log_constant(field), 0.0, True)
-    if exact.is_cheap(field):
+    if choice.route == "elimination":
         return LogConstant(exact.log_constant(field), 0.0, True)
-    contractor = rather_contract(Bracket(field, np.random.default_rng(0)), patience=0)
+    contractor = choice.contractor
     if contractor and (checked := contractor.checked(field, site_error=1.0)).is_within(1.0):
         return LogConstant(checked.sums.log_constant, checked.log_error, True)
     return bridge_log_constant(field, rng, limit)

@@ -1,20 +1,21 @@
 """The options that estimators share, and their checks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import pandas as pd
 
 from autologistic.arrays import Floats
-from autologistic.errors import InputError, require_effort, require_positive, unknown
+from autologistic.errors import InputError, listing, require_effort, require_positive, unknown
+from autologistic.model.adjustments import MILD_PENALTY, disabled_names
 from autologistic.model.hidden_starts import hidden_starts
 from autologistic.model.model import Model
 from autologistic.model.parameters import parameter_vector
+from autologistic.model.regression import Regression
 from autologistic.model.starts import likelihood_starts
 from autologistic.sampling.burn_in import sweep_limit
 
-_USUAL_PENALTY = 2.5
 _PROPOSALS_IN_LIMIT = 16
 # Any looser, and an estimate several standard errors off would pass as converged.
 _LOOSEST_PRECISION = 0.25
@@ -26,9 +27,11 @@ class Options:
     penalty: bool | float | None = None
     effort: float = 1.0
     smoothing: Mapping[str, float] | None = None
+    disable: str | Sequence[str] = ()
 
     def __post_init__(self) -> None:
         require_effort(self.effort)
+        disabled_names(self.disable)
         if self.smoothing is not None and not isinstance(self.smoothing, Mapping):
             raise InputError(f"smoothing must map terms to strengths; got {self.smoothing!r}.")
         for label, strength in (self.smoothing or {}).items():
@@ -44,10 +47,21 @@ class Options:
                 raise unknown(f"{method} option", name, names)
         return cls(**given)
 
+    def require_applicable(self, model: Regression) -> None:
+        """Refuse an option that would do nothing for this model."""
+        labels = [term.label for term in model.shrunk]
+        if self.smoothing and not labels:
+            raise InputError(
+                "smoothing sets the strengths of smooths and random intercepts, and this model "
+                "has none. Leave it out, or add a term such as s(temp)."
+            )
+        if self.smoothing is not None and set(self.smoothing) != set(labels):
+            raise InputError(f"smoothing needs a strength for each of {listing(labels)}.")
+
     @property
     def penalty_scale(self) -> float | None:
         if isinstance(self.penalty, bool):
-            return _USUAL_PENALTY if self.penalty else None
+            return MILD_PENALTY if self.penalty else None
         return self.penalty
 
     @property

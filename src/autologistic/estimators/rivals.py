@@ -10,6 +10,7 @@ from autologistic.estimators.chain_sets import ChainRunner
 from autologistic.estimators.estimate import Estimate, describe
 from autologistic.estimators.loglik import log_likelihood
 from autologistic.estimators.options import Options
+from autologistic.estimators.verdicts import OUTPACED
 from autologistic.model.model import Model
 from autologistic.notes import Note, caution, problem
 
@@ -40,8 +41,12 @@ def best_of(
     rng: np.random.Generator,
     limit: int,
 ) -> Estimate:
-    found = sorted((fit_from(start) for start in starts), key=lambda each: not each.converged)
-    distinct = _distinct(model, found)
+    found = []
+    for start in starts:
+        found.append(fit_from(start))
+        if OUTPACED in found[-1].warnings:
+            return found[-1]
+    distinct = _distinct(model, sorted(found, key=lambda each: not each.converged))
     if len(distinct) == 1 or not distinct[0].converged:
         return distinct[0]
     scored = [_with_likelihood(model, estimate, rng, limit) for estimate in distinct]

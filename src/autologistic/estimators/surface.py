@@ -1,7 +1,7 @@
 """The log-likelihood and its derivatives, from exact sums or from weighted samples."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from autologistic.arrays import Floats
+from autologistic.estimators.climbing import Slope, climb
 from autologistic.estimators.estimate import invert
 from autologistic.model.family import Family
 from autologistic.model.model import Model, Summand
@@ -82,16 +83,13 @@ def needing_sums(terms: Sequence[Summand]) -> dict[int, Family]:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Point(Slope):
     """The penalised log-likelihood at `theta`.
 
     `information` is minus its Hessian, `fisher` leaves out the exponent's own curvature, and
     `complete` is what `fisher` would be had every site been surveyed.
     """
 
-    theta: Floats
-    value: float
-    gradient: Floats
     information: Floats
     fisher: Floats
     complete: Floats
@@ -131,6 +129,16 @@ class Point:
         return invert(self.information)
 
     @property
+    def is_concave(self) -> bool:
+        return bool(np.isfinite(self.covariance).all())
+
+    @property
+    def is_maximum(self) -> bool:
+        """On the way to infinity the gain dwindles too, but the steps stay long."""
+        step = self.covariance @ self.gradient
+        return bool(step @ self.gradient < 1e-11 and np.abs(step).max() < 1e-3)
+
+    @property
     def noise(self) -> Floats:
         """The Monte Carlo covariance of the maximiser (Geyer 1994)."""
         return self.covariance @ self.gradient_noise @ self.covariance
@@ -162,35 +170,24 @@ class Surface:
             noise = noise + weight**2 * local.noise
             efficiency = min(efficiency, local.efficiency)
         information = fisher - curvature
-        return Point(
-            theta, float(value), gradient, information, fisher, complete, noise, efficiency
-        )
+        parts = information, fisher, complete, noise, efficiency
+        return Point(theta, float(value), gradient, 0.0, *parts)
 
     def maximise(self, theta: Floats, least_efficiency: float = 0.0) -> tuple[Point, bool]:
         """Newton's method, as far as the weights can be trusted. Says whether it arrived."""
-        point = self.at(theta)
-        for _ in range(100):
-            concave = np.isfinite(point.covariance).all()
-            step = point.covariance @ point.gradient if concave else point.step
-            if concave and step @ point.gradient < 1e-11 and np.abs(step).max() < 1e-3:
-                return point, True
-            step, refused = capped(step, point.theta), False
-            for _ in range(20):
-                trial = self.at(point.theta + step)
-                refused |= trial.efficiency < least_efficiency
-                gained = trial.value >= point.value - 1e-12 * (1 + abs(point.value))
-                if gained and trial.efficiency >= least_efficiency:
-                    break
-                step = step / 2
-            else:
-                break
-            point = trial
-            if refused and point.efficiency < 1.5 * least_efficiency:
-                break
-        return point, False
+        was_refused = False
 
+        def look(theta: Floats) -> Point:
+            nonlocal was_refused
+            point = self.at(theta)
+            was_refused |= point.efficiency < least_efficiency
+            return point if point.efficiency >= least_efficiency else replace(point, value=-np.inf)
 
-def capped(step: Floats, theta: Floats) -> Floats:
-    """No longer than moves the logits by about one, however flat the likelihood looks."""
-    longest = 1 + np.linalg.norm(theta) / 4
-    return step * min(1.0, float(longest / (np.linalg.norm(step) + 1e-300)))
+        def has_ended(point: Point, _: Floats) -> bool:
+            return point.is_maximum or (was_refused and point.efficiency < 1.5 * least_efficiency)
+
+        def curvature(point: Point) -> Floats:
+            return point.information if point.is_concave else point.metric
+
+        point = climb(look, self.at(theta), curvature, has_ended, looks=120, retreats=20).point
+        return point, point.is_maximum

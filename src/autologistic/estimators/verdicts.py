@@ -12,6 +12,7 @@ from autologistic.estimators.surface import Point
 from autologistic.model.existence import PENALISE
 from autologistic.model.model import Model
 from autologistic.notes import Note, caution, problem
+from autologistic.sampling import routes
 from autologistic.sampling.burn_in import BurnIn
 from autologistic.sampling.draw import unsettled_warning
 from autologistic.sampling.statistics import Statistics
@@ -24,7 +25,8 @@ NO_FINITE_MAXIMUM = (
     "The likelihood seems to have no maximum at finite values, as when no two presences are "
     f"neighbours. Simplify the model, hold eta with fixed={{'eta': ...}}, or {PENALISE}."
 )
-_OTHER_ROUTE = 'Where the graph is nearly planar, method="contraction" needs no chains.'
+#: The verdict of chains that gave way to contraction. The estimator acts on it.
+OUTPACED = problem("chains-outpaced", "The chains mix too slowly here, and contraction is quicker.")
 _PATCHES_NAMED = 3
 # Of a normal distribution, a fifth lies this near its mean.
 _NEAR_IN_DEVIATIONS = 0.25
@@ -35,12 +37,18 @@ _NOTABLE_MISMATCH, _ABSURD_MISMATCH = 0.05, 0.25
 
 
 def no_equilibrium(model: Model, burn: BurnIn) -> Note:
+    field = model.family.field(np.zeros(model.space.size))
+    other_route = (
+        'method="contraction" needs no chains.'
+        if routes.choose(routes.WITHOUT_CHAINS, field).contractor
+        else "With fewer, nearer neighbours (rook, queen or Delaunay), a fit needs no chains."
+    )
     return problem(
         "chains-disagree",
         f"{unsettled_warning(burn)} The observed map is {model.prevalence:.1%} present. The "
         "dependence is so strong that the model is degenerate or close to it, and its likelihood "
         f"cannot be evaluated. {REMEDIES} A larger effort= runs the chains for longer. "
-        f"{_OTHER_ROUTE}",
+        f"{other_route}",
     )
 
 

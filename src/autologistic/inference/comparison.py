@@ -98,7 +98,7 @@ def _estimates(fit: Fitted, scale: str, notes: list[Note]) -> pd.DataFrame:
         matrix, told = conversion(fit.model.core)
         found = found.converted(matrix)
         notes += told
-    values = np.column_stack([found.params, found.bse, found.limits(0.05)])
+    values = np.column_stack([found.params, found.bse, found.uncertainty.limits(0.05)])
     return pd.DataFrame(values, fit.params.index, _COLUMNS).loc[fit.model.core.readable_names]
 
 

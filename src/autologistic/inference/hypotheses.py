@@ -14,10 +14,9 @@ from autologistic.estimators.estimate import invert
 from autologistic.estimators.likelihood.exact import exact_surface
 from autologistic.estimators.surface import Point
 from autologistic.model.model import Model
-from autologistic.sampling import exact
-from autologistic.sampling.burn_in import Bracket, sweep_limit
+from autologistic.sampling import routes
+from autologistic.sampling.burn_in import sweep_limit
 from autologistic.sampling.draw import unsettled_warning
-from autologistic.sampling.routes import rather_contract, usual_patience
 
 _SCORE_NOISE = 0.01
 
@@ -77,11 +76,10 @@ def score(model: Model, params: Floats, tested: Mask, rng: np.random.Generator) 
 
 def _point(model: Model, theta: Floats, rng: np.random.Generator) -> Point:
     field, limit = model.family.field(theta), sweep_limit(model.topology)
-    if exact.is_cheap(field):
+    route = routes.choose(routes.MOMENTS, field).route
+    if route == "elimination":
         return exact_surface(model, theta).at(theta)
-    if rather_contract(
-        Bracket(field, np.random.default_rng(0)), usual_patience(field.topology, limit)
-    ):
+    if route == "contraction":
         likelihood = ContractedLikelihood.near(model, theta, effort=1.0)
         if not (check := likelihood.check(theta)).complaint:
             return likelihood.point(check)

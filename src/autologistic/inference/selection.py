@@ -62,7 +62,7 @@ def select(
     design = model.design
     if design is None:
         raise InputError("Selection chooses among a formula's terms. Use from_formula.")
-    if model.core.is_hidden or any(term.is_smooth for term in model.core.shrunk):
+    if model.core.is_hidden or any(not term.is_optional for term in model.core.shrunk):
         raise InputError(
             "Selection screens by pseudolikelihood, which suits neither smooths nor imperfect "
             "detection. Fit the candidates, and use al.compare."

@@ -122,7 +122,7 @@ class Summary:
 
 
 def summarize(fit: Fitted, alpha: float) -> Summary:
-    limits = fit.conf_int(alpha, profile="auto")
+    limits = fit.conf_int(alpha)
     tests = {} if fit.estimate.is_posterior else {"z": fit.tvalues, "P>|z|": fit.pvalues}
     columns = {"coef": fit.params, "std err": fit.bse, **tests}
     columns |= {f"[{alpha / 2:g}": limits[0], f"{1 - alpha / 2:g}]": limits[1], "MC err": fit.mcse}
@@ -213,7 +213,7 @@ def _run_facts(fit: Fitted, alpha: float) -> dict[str, str]:
             f"{details['algorithm']}{kind}; R-hat ≤ {worst:.3f}, "
             f"effective draws ≥ {min(details['posterior_ess'].values()):,.0f}"
         )
-    if intervals := fit._intervals.description(alpha):
+    if intervals := fit.estimate.uncertainty.remark:
         facts["Intervals"] = intervals
     if details.get("burn_in"):
         evidence = "they met" if details["bounds_met"] else f"R-hat {details['r_hat']:.2f}"

@@ -1,4 +1,4 @@
-"""A user's data with the model of it: the record that the folders above take."""
+"""A user's presences and absences with the model of them."""
 
 import copy
 from collections.abc import Mapping
@@ -9,31 +9,24 @@ from typing import Any, Self
 import numpy as np
 
 from autologistic.arrays import Array, Floats
-from autologistic.errors import InputError, listing, require_count, unknown, warn
-from autologistic.formula.design import Design
-from autologistic.gis import StudyArea
+from autologistic.errors import InputError, listing, require_count, warn
+from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.record import Inputs
 from autologistic.model.boundaries import close_graph
 from autologistic.model.model import Model
 from autologistic.model.parameters import parameter_vector
 from autologistic.model.simulation import simulate
 from autologistic.model.variants import variant_named
-from autologistic.neighborhood import Neighborhood
-from autologistic.notes import Note, Notes
 from autologistic.sampling import bits
 from autologistic.seeds import stream
 
 _MOST_SIMULATED_VALUES = 2**31
 
 
-class Specification:
-    """`Autologistic` adds the constructors and the work. `core` is all that an estimator sees."""
+class Specification(Modelled):
+    """A model of presence and absence. `Autologistic` adds the constructors and the work."""
 
-    @classmethod
-    def _of(cls, given: Inputs, **settings: Any) -> Self:
-        model = cls.__new__(cls)
-        model._build(given, **settings)
-        return model
+    core: Model
 
     def _build(self, given: Inputs, variant: str, boundary: str, outside: Any, fixed: Any) -> None:
         if not isinstance(outside, Real) or not 0 <= float(outside) <= 1:
@@ -42,25 +35,26 @@ class Specification:
             )
         if outside and boundary != "fixed":
             raise InputError(f"outside applies only to boundary='fixed', not to '{boundary}'.")
-        if fixed is not None and not isinstance(fixed, Mapping):
-            raise InputError(f"fixed must map parameter names to values; got {fixed!r}.")
-        for array in (given.y, given.matrix, given.offset):
-            array.flags.writeable = False
         closed = close_graph(given.area.graph, boundary)
-        parts = given.y, given.matrix, given.offset, given.names, variant_named(variant), closed
         detection = None if given.visits is None else given.visits.detection
         if detection is not None and (closed.shared or closed.given is not None):
             raise InputError(
                 f"The '{boundary}' boundary reads the true state of the edge sites, which "
                 "imperfect detection hides. Use 'free', 'fixed' or 'torus'."
             )
-        core = Model(*parts, float(outside), {}, detection=detection, shrinkable=given.shrinkable)
-        names = core.names
-        if len(set(names)) < len(names):
-            raise InputError("'eta' names the dependence. Rename the covariate of that name.")
-        values = parameter_vector(fixed or {}, names, np.zeros(len(names)))
-        held = {name: float(values[names.index(name)]) for name in fixed or {}}
-        self._inputs, self.core = given, replace(core, fixed=held)
+        core = Model(
+            *(given.y, given.matrix, given.offset, given.names, closed, {}),
+            shrinkable=given.shrinkable,
+            variant=variant_named(variant),
+            outside=float(outside),
+            detection=detection,
+        )
+        self._adopt(given, core, fixed)
+
+    def _changed_settings(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        # An outside belongs to the fixed boundary, and goes with it.
+        dropped = {"outside": 0.0} if changes.get("boundary", "fixed") != "fixed" else {}
+        return super()._changed_settings(dropped | dict(changes))
 
     def __repr__(self) -> str:
         return (
@@ -69,48 +63,9 @@ class Specification:
         )
 
     @property
-    def area(self) -> StudyArea:
-        """The sites in the model."""
-        return self._inputs.area
-
-    @property
-    def input_area(self) -> StudyArea:
-        """All the sites that were given, with any that lack a covariate."""
-        return self._inputs.input_area
-
-    @property
-    def design(self) -> Design | None:
-        return self._inputs.design
-
-    @property
-    def formula(self) -> str | None:
-        """None for a model made of arrays."""
-        return None if self.design is None else self.design.formula
-
-    @property
     def detection(self) -> str | None:
         """The formula of detection; None if presence is taken as seen without error."""
         return None if self._inputs.visits is None else self._inputs.visits.formula
-
-    @property
-    def y(self) -> Floats:
-        """1, 0, or NaN where a site was not surveyed. With `detection`, 1 is a record."""
-        return self.core.y
-
-    @property
-    def X(self) -> Floats:
-        """The covariates, with a column for each slope."""
-        return self.core.design
-
-    @property
-    def offset(self) -> Floats:
-        """What is added to x·β at each site."""
-        return self.core.offset
-
-    @property
-    def graph(self) -> Neighborhood:
-        """The links among the sites in the model."""
-        return self.area.graph
 
     @property
     def variant(self) -> str:
@@ -118,46 +73,11 @@ class Specification:
         return self.core.variant.name
 
     @property
-    def boundary(self) -> str:
-        """The boundary's name."""
-        return self.core.boundary.name
-
-    @property
-    def param_names(self) -> tuple[str, ...]:
-        """The slopes, then the dependence."""
-        return self.core.names
-
-    @property
-    def n_sites(self) -> int:
-        """The number of sites in the model, surveyed or not."""
-        return self.core.n_sites
-
-    @property
-    def n_links(self) -> int:
-        """The pairs of neighbours, with those that a torus adds."""
-        return self.core.graph.n_links
-
-    @property
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that, with the same data, make this model again."""
         held = {"outside": self.core.outside, "fixed": dict(self.core.fixed)}
         names = {"names": list(self.core.slope_names)} if self.design is None else {}
         return {"variant": self.variant, "boundary": self.boundary, **held, **names}
-
-    @property
-    def notes(self) -> Notes:
-        """What was repaired, dropped or assumed on the way from the files to the model."""
-        notes = [*self.input_area.notes, *self._inputs.notes]
-        if unsurveyed := int(np.isnan(self.y).sum()):
-            notes.append(
-                Note(
-                    "unsurveyed",
-                    f"Sites not surveyed: {unsurveyed:,}. They stay in the graph, unobserved.",
-                )
-            )
-        if len(islands := self.graph.islands):
-            notes.append(Note("islands", f"Sites without a neighbour: {listing(islands)}."))
-        return tuple(dict.fromkeys(notes))
 
     def with_response(self, y: Any) -> Self:
         """The same model of other responses.
@@ -186,35 +106,6 @@ class Specification:
         other.core = replace(
             self.core, y=other._inputs.y, detection=visits.detection if visits else None
         )
-        return other
-
-    def with_settings(self, **changes: Any) -> Self:
-        """The same data under other settings.
-
-        Parameters
-        ----------
-        **changes
-            Any of `variant`, `boundary`, `outside` and `fixed`.
-
-        Returns
-        -------
-        Autologistic
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> model.with_settings(boundary="torus").n_links
-        32
-        """
-        settings = {name: value for name, value in self.settings.items() if name != "names"}
-        for name in changes.keys() - settings.keys():
-            raise unknown("setting", name, settings)
-        if changes.get("boundary", "fixed") != "fixed":
-            settings["outside"] = 0.0
-        other = copy.copy(self)
-        other._build(self._inputs, **(settings | changes))
         return other
 
     def _params(self, params: Any) -> Floats:

@@ -3,17 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize
 
 from autologistic.arrays import Floats
+from autologistic.model.adjustments import MILD_PENALTY
 from autologistic.model.model import Model
-from autologistic.model.starts import MILD_PENALTY, likelihood_starts
+from autologistic.model.starts import likelihood_starts
 
 # The steps of a random walk that spread the records, and η times the number of neighbours. Few
 # steps leave clumps, and many join them. The guess's own η would be far too strong, since it is
 # smooth, and from there the climb falls towards a huge range that is hardly ever found.
 _GUESSES = ((6, 6.0), (1, 3.0), (24, 8.0))
 _LEAST_SHARE_OF_USUAL_RATE = 1 / 3
-_NEWTON_STEPS, _RIDGE = 25, 0.5
+_RIDGE = 0.5
 
 
 def guessed_map(model: Model, spread: int = _GUESSES[0][0]) -> Floats:
@@ -31,24 +33,35 @@ def guessed_map(model: Model, spread: int = _GUESSES[0][0]) -> Floats:
 
 
 def hidden_starts(model: Model) -> list[Floats]:
-    guesses = [(guessed_map(model, spread), pull) for spread, pull in _GUESSES]
-    varied = [(guess, pull) for guess, pull in guesses if np.nanmin(guess) < np.nanmax(guess)]
+    guesses = [(guessed_map(model, spread), effect) for spread, effect in _GUESSES]
+    varied = [each for each in guesses if np.nanmin(each[0]) < np.nanmax(each[0])]
     return [_start(model, *each) for each in varied or [(model.y, _GUESSES[0][1])]]
 
 
-def _start(model: Model, guess: Floats, pull: float) -> Floats:
-    seen, family = model.as_if_seen(guess), model.family
-    eta = pull / max(model.graph.matrix.sum() / model.n_sites, model.link_sizes.min())
+def _start(model: Model, guess: Floats, neighbor_effect: float) -> Floats:
+    seen = model.as_if_seen(guess)
+    eta = neighbor_effect / max(model.graph.matrix.sum() / model.n_sites, model.link_sizes.min())
     seen = replace(seen, fixed={**dict.fromkeys(model.eta_names, eta), **seen.fixed})
-    assert family.detection is not None
     occupancy = np.array([seen.fixed.get(name, 0.0) for name in seen.names])
     if len(seen.fixed) < len(seen.names):
         occupancy = seen.space.to_user(likelihood_starts(seen.penalised(MILD_PENALTY))[0])
     params = np.insert(occupancy, len(model.slope_names), np.zeros(len(model.detection_names)))
-    theta, occupied = model.space.to_internal(params), np.nan_to_num(guess)
-    alpha = theta[family.alphas]
-    for _ in range(_NEWTON_STEPS):
-        curvature = family.detection.information(alpha, occupied) + _RIDGE * np.eye(len(alpha))
-        slope = family.detection.scores(alpha) @ occupied - _RIDGE * alpha
-        alpha += np.clip(np.linalg.solve(curvature, slope), -1, 1)
+    return _with_best_detection(model, model.space.to_internal(params), np.nan_to_num(guess))
+
+
+def _with_best_detection(model: Model, theta: Floats, occupied: Floats) -> Floats:
+    """Detection by logistic regression on the visits to the sites that are taken as `occupied`."""
+    visits, own = model.family.detection, model.family.alphas
+    assert visits is not None
+    if own.start == own.stop:
+        return theta
+    shrinking = model.shrinking[:, own]
+    ridge = shrinking.T @ shrinking + _RIDGE * np.eye(len(theta[own]))
+    theta[own] = optimize.minimize(
+        lambda alpha: alpha @ ridge @ alpha / 2 - visits.evidence(alpha) @ occupied,
+        theta[own],
+        method="trust-exact",
+        jac=lambda alpha: ridge @ alpha - visits.scores(alpha) @ occupied,
+        hess=lambda alpha: ridge + visits.information(alpha, occupied),
+    ).x
     return theta

@@ -1,30 +1,30 @@
 """A family of fields together with the observed map: all that an estimator sees."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from autologistic.arrays import Floats, Mask
-from autologistic.errors import InputError
-from autologistic.model.boundaries import Boundary
+from autologistic.arrays import Floats
+from autologistic.model.adjustments import (
+    MOST_DETECTION_LOGIT,
+    MOST_NEIGHBOR_EFFECT,
+    RARE_CLASSES,
+    SLOPE_PRIOR,
+    SLOPE_SCALE,
+)
 from autologistic.model.detection import Detection
 from autologistic.model.family import Family
-from autologistic.model.parameters import ParameterSpace, parameter_vector, whitening
+from autologistic.model.regression import Regression
 from autologistic.model.shrinkage import Shrinkage
 from autologistic.model.variants import Variant
-from autologistic.neighborhood import Neighborhood
 from autologistic.sampling.field import FREE
 from autologistic.sampling.topology import Topology
 
-# The intercept has to offset the pull of all the neighbours, so it gets more room than a slope.
+# The intercept has to offset the effect of all the neighbours, so it gets more room than a slope.
 _INTERCEPT_ROOM = 4.0
 _USUAL_NEIGHBORS = 4
-# η times the number of neighbours, and the logit of detection.
-_MOST_HIDDEN_PULL, _MOST_LOGIT = 14.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -44,37 +44,15 @@ class Summand:
         return self.family.clamp is not None and not (self.family.clamp == FREE).any()
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """`y` is 0, 1 or NaN (not surveyed); with a `detection`, it says where there are records.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Regression):
+    """Presence and absence. With a `detection`, `y` says where there are records."""
 
-    `penalty` is the scale of a normal prior, if any. `strengths` are those of the terms that are
-    shrunk, by their labels; until they are chosen, each is one. `pull_penalty` is the precision of
-    a penalty on the `pull`, which goes with them.
-    """
-
-    y: Floats
-    design: Floats
-    offset: Floats
-    slope_names: tuple[str, ...]
     variant: Variant
-    boundary: Boundary
-    outside: float
-    fixed: Mapping[str, float]
-    penalty: float | None = None
+    outside: float = 0.0
     detection: Detection | None = None
-    shrinkable: tuple[Shrinkage, ...] = ()
-    strengths: Mapping[str, float] | None = None
-    pull_penalty: float = 0.0
 
-    @property
-    def n_sites(self) -> int:
-        return len(self.y)
-
-    @property
-    def graph(self) -> Neighborhood:
-        """With the links that the boundary adds."""
-        return self.boundary.graph
+    _free_of_penalties = ("space", "shrunk", "plain_family", "family")
 
     @property
     def topology(self) -> Topology:
@@ -94,77 +72,45 @@ class Model:
         return self.detection is not None
 
     @property
-    def is_independent(self) -> bool:
-        """Whether every η is held at zero."""
-        return all(self.fixed.get(name) == 0 for name in self.eta_names)
+    def steps(self) -> frozenset[str]:
+        """What a fit needs besides one search for a maximum; see `estimators/steps.py`."""
+        needs = {"smoothing": bool(self.shrunk), "detection": self.is_hidden}
+        return frozenset(name for name, is_needed in needs.items() if is_needed)
+
+    @property
+    def observations(self) -> Floats:
+        return self.y if self.detection is None else self.detection.found
 
     @property
     def detection_names(self) -> tuple[str, ...]:
         return () if self.detection is None else self.detection.names
 
     @property
-    def eta_names(self) -> tuple[str, ...]:
-        return tuple(f"eta[{name}]" if name else "eta" for name in self.graph.classes)
+    def predictor_names(self) -> tuple[str, ...]:
+        return (*self.slope_names, *self.detection_names)
+
+    @property
+    def predictors(self) -> list[tuple[tuple[str, ...], Floats]]:
+        visits = self.detection
+        own = [] if visits is None else [(visits.names, visits.design[visits.looks > 0])]
+        return [*super().predictors, *own]
 
     @cached_property
     def shrunk(self) -> tuple[Shrinkage, ...]:
         design, y = self.design[self.modelled], self.y[self.modelled]
         held = {self.names.index(name) for name in self.fixed}
-        return tuple(
-            term
-            for term in self.shrinkable
-            if (term.is_smooth or held.isdisjoint(term.columns)) and term.is_needed(design, y)
-        )
 
-    @property
-    def readable_names(self) -> list[str]:
-        """All but the coefficients of smooths, which mean nothing one by one."""
-        basis = {at for term in self.shrinkable if term.is_smooth for at in term.columns}
-        return [name for at, name in enumerate(self.names) if at not in basis]
+        def is_needed(term: Shrinkage) -> bool:
+            if not term.is_optional:
+                return not held.issuperset(term.columns)
+            is_free = self.allows(RARE_CLASSES) and held.isdisjoint(term.columns)
+            return is_free and term.has_one_sided_class(design, y)
 
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return (*self.slope_names, *self.detection_names, *self.eta_names)
-
-    @cached_property
-    def surveyed(self) -> Mask:
-        return ~np.isnan(self.y)
-
-    @cached_property
-    def modelled(self) -> Mask:
-        """The sites whose responses the likelihood explains."""
-        given = self.boundary.given
-        return self.surveyed if given is None else self.surveyed & ~given
+        return tuple(filter(is_needed, self.shrinkable))
 
     @property
     def prevalence(self) -> float:
         return float(self.y[self.modelled].mean())
-
-    @cached_property
-    def link_sizes(self) -> Floats:
-        """The mean weight of a link in each class: the unit in which its η is of order one."""
-        layers = self.boundary.layers
-        return np.array([np.abs(layer.data).mean() if layer.nnz else 1.0 for layer in layers])
-
-    @cached_property
-    def space(self) -> ParameterSpace:
-        slopes = len(self.slope_names)
-        held = parameter_vector(self.fixed, self.names, np.zeros(len(self.names)))
-        free = np.array([name not in self.fixed for name in self.names])
-        if not free.any():
-            raise InputError("Every parameter is held fixed, so there is nothing to estimate.")
-        names = [name for name in self.slope_names if name not in self.fixed]
-        # The penalties make up for what the data alone cannot tell apart.
-        rows = [self.design[self.modelled], *(term.rows(slopes) for term in self.shrunk)]
-        blocks = [whitening(np.vstack(rows)[:, free[:slopes]], names)]
-        if self.detection is not None:
-            own = free[slopes : slopes + len(self.detection_names)]
-            seen = self.detection.design[self.detection.looks > 0]
-            blocks.append(whitening(seen[:, own], np.array(self.detection_names)[own].tolist()))
-        blocks.append(np.diag(1 / self.link_sizes[free[-len(self.link_sizes) :]]))
-        transform = np.zeros((len(free), free.sum()))
-        transform[free] = linalg.block_diag(*blocks)
-        return ParameterSpace(self.names, free, held, transform)
 
     @cached_property
     def plain_family(self) -> Family:
@@ -249,7 +195,7 @@ class Model:
         return rows
 
     def _orthonormal_effects(self) -> Floats:
-        """A hidden map needs its penalty on η, and none that would flatten a quadratic."""
+        """For a hidden map, whose penalty must restrain η without flattening a quadratic."""
         free, scales = self.space.free, np.ones(len(self.names))
         scales[: len(self.slope_names)] = 1 / _INTERCEPT_ROOM
         scales[-len(self.eta_names) :] = self._degrees / _USUAL_NEIGHBORS
@@ -261,20 +207,6 @@ class Model:
     def _degrees(self) -> Floats:
         return np.array([layer.nnz / self.n_sites for layer in self.boundary.layers])
 
-    @cached_property
-    def mean_weights(self) -> Floats:
-        """For each class of link, the total weight of a typical site's links."""
-        return np.array([layer.sum() / self.n_sites for layer in self.boundary.layers])
-
-    def pull(self, params: Floats) -> float:
-        """What a typical site's neighbours add to its logit, when all are present."""
-        return float(params[-len(self.mean_weights) :] @ self.mean_weights)
-
-    @cached_property
-    def pull_row(self) -> Floats:
-        """The derivative of the `pull` by theta."""
-        return self.mean_weights @ self.space.transform[-len(self.mean_weights) :]
-
     def is_running_away(self, theta: Floats) -> bool:
         """Whether the search for a hidden map is heading for one that the covariates fix exactly.
 
@@ -283,61 +215,25 @@ class Model:
         if not self.is_hidden or self.penalty is not None:
             return False
         free = self.space.free[-len(self.eta_names) :]
-        pull = theta[self.family.alphas.stop :] @ self._degrees[free]
+        effect = theta[self.family.alphas.stop :] @ self._degrees[free]
         return bool(
-            abs(pull) > _MOST_HIDDEN_PULL
-            or np.abs(theta[self.family.alphas]).max(initial=0) > _MOST_LOGIT
+            abs(effect) > MOST_NEIGHBOR_EFFECT
+            or np.abs(theta[self.family.alphas]).max(initial=0) > MOST_DETECTION_LOGIT
         )
 
-    @cached_property
-    def unit_penalties(self) -> dict[str, Floats]:
-        """For each term that is shrunk, the root of its penalty on theta at a strength of one."""
-        return {
-            term.label: term.rows(len(self.names)) @ self.space.transform for term in self.shrunk
-        }
-
-    def strength(self, label: str) -> float:
-        return 1.0 if self.strengths is None else self.strengths.get(label, 0.0)
-
-    @cached_property
-    def shrinking(self) -> Floats:
-        """The root of all those penalties together."""
-        roots = (self.strength(name) ** 0.5 * root for name, root in self.unit_penalties.items())
-        return np.vstack([np.zeros((0, self.space.size)), *roots])
-
-    @cached_property
-    def precision(self) -> Floats:
-        """The whole penalty is ½ thetaᵀ precision theta."""
-        loose = (term.loose_rows(len(self.names)) @ self.space.transform for term in self.shrunk)
-        rows = np.vstack([self.shrinking, *loose, self.pull_penalty**0.5 * self.pull_row])
+    @property
+    def prior_roots(self) -> list[Floats]:
+        transform, roots = self.space.transform, []
+        if self.allows(SLOPE_PRIOR):
+            roots += [transform[list(term.straight)] / SLOPE_SCALE for term in self.shrunk]
         if self.penalty is not None:
-            own = self.standardising[self.space.free] @ self.space.transform / self.penalty
-            rows = np.vstack([rows, own])
-        return rows.T @ rows
-
-    def penalty_at(self, theta: Floats) -> float:
-        """What the penalties take from the log-likelihood."""
-        return float(theta @ self.precision @ theta) / 2
-
-    def penalised(self, scale: float | None) -> "Model":
-        return self._with_penalties(penalty=scale)
-
-    def smoothed(self, strengths: Mapping[str, float] | None, pull_penalty: float) -> "Model":
-        return self._with_penalties(strengths=strengths, pull_penalty=pull_penalty)
-
-    def _with_penalties(self, **penalties: Any) -> "Model":
-        """It shares what was worked out, and does not depend on them."""
-        other = replace(self, **penalties)
-        shared = ("space", "plain_family", "family", "shrunk")
-        other.__dict__.update({name: getattr(self, name) for name in shared})
-        return other
-
-    def without_dependence(self) -> "Model":
-        return replace(self, fixed={**self.fixed, **dict.fromkeys(self.eta_names, 0.0)})
+            roots.append(self.standardising[self.space.free] @ transform / self.penalty)
+        return roots
 
     def as_if_seen(self, y: Floats) -> "Model":
         """The model of occupancy alone, with this map taken for the truth."""
         fixed = {
             name: value for name, value in self.fixed.items() if name not in self.detection_names
         }
-        return replace(self, y=y, fixed=fixed, detection=None)
+        terms = tuple(t for t in self.shrinkable if t.columns[0] < len(self.slope_names))
+        return replace(self, y=y, fixed=fixed, detection=None, shrinkable=terms)

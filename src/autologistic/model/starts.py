@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from autologistic.arrays import Floats
+from autologistic.model.adjustments import MILD_PENALTY
 from autologistic.model.model import Model
 from autologistic.model.pseudolikelihood import Peak, Pseudolikelihood
 from autologistic.model.variants import VARIANTS
 from autologistic.progress import Progress
 from autologistic.threads import map_threads
 
-MILD_PENALTY = 2.5
 _FEW_PAIRS = 50
 _ETA_ERRORS = 3.0
 _SAME_PEAK = 1e-3
@@ -43,7 +43,7 @@ def _holding_eta(model: Model, params: Floats) -> Model:
     """The model with every η held as in `params`. Its slopes are scaled alike."""
     slopes = len(model.slope_names)
     held = dict(zip(model.names[slopes:], params[slopes:], strict=True))
-    return replace(model, fixed={**model.fixed, **held})
+    return model.holding(held)
 
 
 def pseudo_peaks(pseudolikelihood: Pseudolikelihood) -> list[Peak]:

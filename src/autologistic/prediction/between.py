@@ -31,7 +31,7 @@ def between_plots(fit: Fitted, area: StudyArea, predictor: Floats, *, filled: bo
     excess = (bits.unpack(drawn.words) - core.variant.centre(family.predictor(params))).T.astype(
         np.float32
     )
-    pull = core.pull(params)
+    effect = core.neighbor_effect(params)
     plots, places = (on_plane(each, fit.model.input_area) for each in (fit.model.area, area))
     located = np.flatnonzero(np.isfinite(plots).all(axis=1))
     tree = KDTree(plots[located])
@@ -42,7 +42,7 @@ def between_plots(fit: Fitted, area: StudyArea, predictor: Floats, *, filled: bo
     known = np.flatnonzero(np.isfinite(places).all(axis=1))
     for rows in np.array_split(known, len(known) // _PLACES_AT_A_TIME + 1):
         distances, nearest = tree.query(places[rows], ranks)
-        chances = expit(predictor[rows, None] + pull * excess[located[nearest]].mean(axis=1))
+        chances = expit(predictor[rows, None] + effect * excess[located[nearest]].mean(axis=1))
         means = chances.reshape(len(rows), _BLOCKS, bits.LANES).mean(axis=2).T
         nearness = np.clip(2 - distances.mean(axis=1) / max(reach, 1e-300), 0, 1)
         batches[:, rows] += nearness * (means - regional[rows])

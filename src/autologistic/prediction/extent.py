@@ -7,6 +7,7 @@ import pandas as pd
 
 from autologistic.arrays import Floats
 from autologistic.errors import require_choice, require_level, warn
+from autologistic.model.adjustments import RANGE_BOUNDS
 from autologistic.model.simulation import simulate
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.probabilities import MapRequest, probabilities, quiet_probabilities
@@ -36,7 +37,7 @@ def range_size(fit: Fitted, interval: float | None) -> pd.DataFrame:
         )
     if bounds := fit.estimate.details.get("range_bounds"):
         least, most = np.outer(bounds, estimate / estimate[0])
-        if not fit.estimate.details["separable"]:
+        if not fit.estimate.details["separable"] and fit._allows(RANGE_BOUNDS):
             limits = np.array([np.fmin(limits[0], least), np.fmax(limits[1], most)])
     columns = {"estimate": estimate, "lower": limits[0], "upper": limits[1]}
     return pd.DataFrame(columns, pd.Index(list(units), name="unit"))
@@ -60,6 +61,7 @@ def _plausible(fit: Fitted, sizes: Floats) -> Floats:
             only_totals=True,
         )
     )
+    warn(fit.estimate.uncertainty.warnings)
     words = simulate(family, params, _BLOCKS, rng).words
     realised = np.vstack([bits.unpack(block[None]) @ sizes for block in words])
     both = np.vstack(means)[:, None] + realised - realised.mean(axis=0)

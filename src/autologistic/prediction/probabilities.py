@@ -1,7 +1,6 @@
 """Maps of probabilities from a fit, on its own study area or on another."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from autologistic.errors import (
     require_positive,
     warn,
 )
+from autologistic.model.adjustments import AVERAGED_MAP
 from autologistic.notes import Note, problem
 from autologistic.prediction.between import between_plots
 from autologistic.prediction.fitted import Fitted
@@ -110,21 +110,15 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
         else target.family
     )
     params, rng = fit.estimate.params, stream(fit._seed(request.seed), kind)
+    source = fit.estimate.uncertainty
     with limit_threads(None):
         if target.between is not None and kind != "large-scale":
             found = between_plots(
                 fit, target.between, family.predictor(params), filled=kind == "filled"
             )
-        elif kind == "filled" and _averages_smooths(fit) and np.isnan(target.y).any():
-            draw = partial(fit.parameter_draws, 2 * draws_for(family.n_sites), rng)
+        elif kind == "filled" and averages_smooths(fit) and np.isnan(target.y).any():
             found = averaged(
-                family,
-                params,
-                draw,
-                rng,
-                method,
-                precision=request.precision,
-                effort=request.effort,
+                family, source, rng, method, precision=request.precision, effort=request.effort
             )
         elif kind in ("marginal", "filled"):
             options = {"precision": request.precision or PRECISION, "effort": request.effort}
@@ -138,7 +132,7 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
             maps, told = _under_draws(fit, kind, replace(target, family=family), method, rng)
             levels = [(1 - interval) / 2, (1 + interval) / 2]
             columns["lower"], columns["upper"] = np.quantile(maps, levels, axis=0).astype(float)
-            warnings += told
+            warnings += [*told, *source.warnings]
     if request.kind in _DERIVED:
         factor = _factor(fit, request.kind, found.probability)
         columns = {name: values * factor for name, values in columns.items()}
@@ -149,14 +143,15 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
             problem("untrusted-fit", "These probabilities come from a fit that cannot be trusted.")
         )
     table = pd.DataFrame(columns, index=target.ids[target.kept]).reindex(target.ids)
-    return Probabilities(request.kind, table, found.reliable and fit.converged, warnings)
+    is_sure = found.reliable and fit.converged and not (interval and source.warnings)
+    return Probabilities(request.kind, table, is_sure, list(dict.fromkeys(warnings)))
 
 
-def _averages_smooths(fit: Fitted) -> bool:
-    """A smooth is least sure in a survey's gaps, where its estimate alone would be too bold."""
+def averages_smooths(fit: Fitted) -> bool:
+    """Whether the filled map is a mean over plausible parameters; see `AVERAGED_MAP`."""
     core = fit.model.core
-    has_posterior = fit._intervals.has_walls or fit.estimate.is_posterior
-    return has_posterior and not core.is_hidden and any(term.is_smooth for term in core.shrunk)
+    has_smooths = any(not term.is_optional for term in core.shrunk) and not core.is_hidden
+    return has_smooths and fit.estimate.uncertainty.is_posterior and fit._allows(AVERAGED_MAP)
 
 
 def _factor(fit: Fitted, kind: str, probability: Floats) -> Floats:

@@ -13,7 +13,7 @@ from autologistic.sampling.field import Field
 from autologistic.seeds import stream
 
 _FIELDS = np.sinh(np.linspace(0, 4, LANES)) / 2
-_PULLS, _DRAWS = 5, 1000
+_LEVELS, _DRAWS = 5, 1000
 _BURN_IN, _SITE_DRAWS = 96, 40_000
 
 
@@ -32,15 +32,17 @@ class RegionalCurve:
             inner &= ~graph.edge
         weights = np.array([layer.sum(axis=1)[inner].mean() for layer in model.boundary.layers])
         etas = params[:, -len(weights) :]
-        self.pulls = etas @ weights
-        first = self.pulls[0]
+        self.effects = etas @ weights
+        first = self.effects[0]
         shares = (
             etas[0] / first
             if abs(first) > 0.05
             else np.ones(len(weights)) / max(weights.sum(), 1e-300)
         )
-        self.levels = np.unique(np.linspace(np.nanmin(self.pulls), np.nanmax(self.pulls), _PULLS))
-        self.table = np.array([self._column(pull * shares, inner, rng) for pull in self.levels])
+        self.levels = np.unique(
+            np.linspace(np.nanmin(self.effects), np.nanmax(self.effects), _LEVELS)
+        )
+        self.table = np.array([self._column(effect * shares, inner, rng) for effect in self.levels])
 
     def _column(self, eta: Floats, inner: Mask, rng: np.random.Generator) -> Floats:
         """The logit of the probability at each of `_FIELDS`."""
@@ -57,11 +59,11 @@ class RegionalCurve:
         return logit(np.clip(chances, 0.5, 1 - 1e-6))
 
     def __call__(self, predictor: Floats, row: int = 0) -> Floats:
-        pull = self.pulls[row]
-        field = predictor + pull * (0.5 - self.model.variant.centre(predictor))
-        if np.isnan(pull):
+        effect = self.effects[row]
+        field = predictor + effect * (0.5 - self.model.variant.centre(predictor))
+        if np.isnan(effect):
             return field
-        place = np.interp(pull, self.levels, np.arange(len(self.levels)))
+        place = np.interp(effect, self.levels, np.arange(len(self.levels)))
         below, above = self.table[int(place)], self.table[int(np.ceil(place))]
         logits = np.interp(np.abs(field), _FIELDS, below + place % 1 * (above - below))
         return expit(np.where(field < 0, -logits, logits))

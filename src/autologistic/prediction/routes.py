@@ -1,27 +1,29 @@
-"""The route by which a map of marginal probabilities is made."""
+"""Maps of marginal probabilities, by the route that the user or `sampling.routes` chose."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from autologistic.arrays import Array, Floats
 from autologistic.errors import require_choice
+from autologistic.estimators.uncertainty import Uncertainty
+from autologistic.model.adjustments import AVERAGED_MAP
 from autologistic.model.family import Family
-from autologistic.notes import Note, caution
+from autologistic.notes import Note, caution, problem
 from autologistic.prediction import contracted, sampled
 from autologistic.prediction.marginals import Marginals, mixed
-from autologistic.sampling import exact
+from autologistic.sampling import exact, routes
+from autologistic.sampling.bits import LANES
 from autologistic.sampling.burn_in import sweep_limit
-from autologistic.sampling.contraction.engine import Contractor
 from autologistic.sampling.field import Field
-from autologistic.sampling.routes import rather_contract
+from autologistic.sampling.routes import Route
 
 METHODS = ("auto", "mcmc", "exact", "contraction")
 PRECISION = 0.004
-# Where bounds take longer than this to meet, contraction is quicker than averaging over chains.
-_PATIENCE, _PATIENCE_FOR_TOTALS = 32, 256
+_NAMED: dict[str, Route] = {"mcmc": "chains", "exact": "elimination", "contraction": "contraction"}
 _MOST_ROUGH_SHARE = 0.025
+_ROUGH = ("the contraction was rough", "chains from all-absent and all-present did not meet")
 # An average needs few readings of each draw's chain, since their noise cancels.
 _READINGS_TO_AVERAGE, _GROUPS, _MOST_ROUNDS = 16, 32, 32
 
@@ -49,25 +51,22 @@ def coupled_marginals(
 def _marginals(
     fields: list[Field], rng: np.random.Generator, method: str, precision: float, effort: float
 ) -> list[Marginals]:
-    if method == "auto" and not any(field.couplings.any() for field in fields):
-        return [Marginals.of(f.independent_marginals()[None], np.zeros(f.n_sites)) for f in fields]
-    if method == "exact" or (method == "auto" and all(map(exact.is_cheap, fields))):
-        return [Marginals.of(exact.marginals(f)[None], np.zeros(f.n_sites)) for f in fields]
-    if method == "contraction":
-        return contracted.marginals(fields, precision, effort)
     seed, limit = int(rng.integers(2**63)), sweep_limit(fields[0].topology, effort)
     brackets = sampled.coupled_brackets(fields, seed)
-    routes = [
-        lambda: sampled.marginals(brackets, seed, precision, limit),
-        lambda: contracted.marginals(fields, precision, effort),
-    ]
-    if method == "auto" and any(rather_contract(each, _PATIENCE) for each in brackets):
-        routes.reverse()
-    found = routes[0]()
-    if method == "mcmc" or _are_reliable(found) or not Contractor.find(fields[0]):
+
+    def by(route: Route) -> list[Marginals]:
+        if route == "chains":
+            return sampled.marginals(brackets, seed, precision, limit)
+        if route == "contraction":
+            return contracted.marginals(fields, precision, effort)
+        summed = exact.marginals if route == "elimination" else Field.independent_marginals
+        return [Marginals.of(summed(each)[None], np.zeros(each.n_sites)) for each in fields]
+
+    found = by(first := _NAMED.get(method) or routes.choose(routes.MAP, *brackets).route)
+    if method != "auto" or _are_reliable(found):
         return found
-    otherwise = routes[1]()
-    return otherwise if _are_reliable(otherwise) else found
+    second = routes.choose(routes.WITHOUT_CHAINS, *fields).route if first == "chains" else "chains"
+    return otherwise if second != first and _are_reliable(otherwise := by(second)) else found
 
 
 def draws_for(sites: int) -> int:
@@ -90,43 +89,35 @@ def under_draws(
     One chain for each draw is noisy at a single site, but does well for `only_totals` over the
     map, if it mixes quickly. Returns any warnings.
     """
-    if _contracts(families, params, method, _PATIENCE_FOR_TOTALS if only_totals else 0):
-        found, cause = contracted.under_draws(families, params, draws), "the contraction was rough"
-    else:
-        found = sampled.under_draws(families, draws, rng, only_totals)
-        cause = "chains from all-absent and all-present did not meet"
-    rough = 0
-    for maps, count in found:
+    route, rough = _route_under_draws(families, params, method, only_totals), 0
+    for maps, count in _maps(route, families, params, draws, rng, only_totals):
         use(maps)
         rough += count
     sentence = caution(
         "rough-intervals",
-        f"Under {rough} of the {len(draws)} parameter draws, {cause}, so the intervals are rough.",
+        f"Under {rough} of the {len(draws)} parameter draws, {_ROUGH[route == 'chains']}, so the "
+        "intervals are rough.",
     )
     return [sentence] if rough > _MOST_ROUGH_SHARE * len(draws) else []
 
 
 def averaged(
     family: Family,
-    params: Floats,
-    draw: Callable[[], Floats],
+    source: Uncertainty,
     rng: np.random.Generator,
     method: str,
     *,
     precision: float | None,
     effort: float,
 ) -> Marginals:
-    """The mean map under rows of parameters. `draw` gives more, until any `precision` is met."""
+    """The mean map over plausible parameters. More are drawn until any `precision` is met."""
     require_choice("method of prediction", method, METHODS)
-    contracts = _contracts([family], params, method, _PATIENCE_FOR_TOTALS)
+    params = source.params
+    route = _route_under_draws([family], params, method, True)
     totals, count, rough = np.zeros((_GROUPS, family.n_sites)), 0, 0
     for _ in range(max(1, round(_MOST_ROUNDS * effort))):
-        draws = draw()
-        for maps, more in (
-            contracted.under_draws([family], params, draws)
-            if contracts
-            else sampled.under_draws([family], draws, rng, True, _READINGS_TO_AVERAGE)
-        ):
+        draws = source.draws(2 * draws_for(family.n_sites), rng, skip=count)
+        for maps, more in _maps(route, [family], params, draws, rng, True, _READINGS_TO_AVERAGE):
             totals += maps.reshape(-1, *totals.shape).sum(axis=0)
             rough += more
         count += len(draws)
@@ -135,17 +126,43 @@ def averaged(
             break
     if precision is not None:
         found = sampled.judged(found, precision)
-    if rough > _MOST_ROUGH_SHARE * count:
-        text = f"Under {rough} of {count} plausible smooths the map did not settle, so it is rough."
-        return replace(found, warnings=[*found.warnings, caution("rough-average", text)])
-    return found
+    text = (
+        f"Under {rough} of {count} plausible smooths, {_ROUGH[route == 'chains']}. Their mean map "
+        f"cannot be trusted. Fit with disable='{AVERAGED_MAP.name}' for the map at the estimate."
+    )
+    unsettled = [problem("rough-average", text)] * (rough > _MOST_ROUGH_SHARE * count)
+    warnings = [*found.warnings, *source.warnings, *unsettled]
+    return replace(found, reliable=not warnings, warnings=warnings)
 
 
-def _contracts(families: Sequence[Family], params: Floats, method: str, patience: int) -> bool:
+def _route_under_draws(
+    families: Sequence[Family], params: Floats, method: str, only_totals: bool
+) -> Route:
+    """So many eliminations would be slow, so "exact" is left to the usual choice here."""
     if method not in ("auto", "exact"):
-        return method == "contraction"
-    brackets = sampled.coupled_brackets([family.field(params) for family in families], 0)
-    return any(rather_contract(each, patience) for each in brackets)
+        return _NAMED[method]
+    work = routes.MANY_TOTALS if only_totals else routes.MANY_MAPS
+    return routes.choose(work, *(family.field(params) for family in families)).route
+
+
+def _maps(
+    route: Route,
+    families: Sequence[Family],
+    params: Floats,
+    draws: Floats,
+    rng: np.random.Generator,
+    only_totals: bool,
+    readings: int = sampled.READINGS,
+) -> Iterator[tuple[Array, int]]:
+    """The maps of some draws at a time, and how many of them are rough."""
+    if route == "contraction":
+        yield from contracted.under_draws(families, params, draws)
+    elif route == "chains":
+        yield from sampled.under_draws(families, draws, rng, only_totals, readings)
+    else:
+        for some in np.split(draws, range(LANES, len(draws), LANES)):
+            maps = [[each.field(row).independent_marginals() for row in some] for each in families]
+            yield np.array(maps, np.float32), 0
 
 
 def _are_reliable(found: list[Marginals]) -> bool:

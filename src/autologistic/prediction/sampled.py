@@ -20,7 +20,8 @@ from autologistic.sampling.sweeps import add_conditionals
 _FIRST_DRAWS = 16
 # A large map nearly always has some patch where a pair or two have yet to meet.
 _NEGLIGIBLE_GAP, _NEGLIGIBLE_MEAN_GAP = 0.02, 1e-4
-_DRAWS_A_PARAMETER = 256
+#: How often the chain of one draw of the parameters is read.
+READINGS = 256
 _CLEARLY_BEYOND_NOISE = 1.5
 
 
@@ -121,7 +122,7 @@ def under_draws(
     draws: Floats,
     rng: np.random.Generator,
     only_totals: bool,
-    readings: int = _DRAWS_A_PARAMETER,
+    readings: int,
 ) -> Iterator[tuple[Array, int]]:
     """The maps of some draws at a time, of shape (families, draws, sites), and how many are rough.
 

@@ -8,7 +8,7 @@ from autologistic.arrays import Array
 from autologistic.errors import require_choice
 from autologistic.notes import Notes, caution, problem
 from autologistic.progress import Progress
-from autologistic.sampling import bits, exact
+from autologistic.sampling import bits, exact, routes
 from autologistic.sampling.bits import Draws
 from autologistic.sampling.burn_in import (
     BLOCKS,
@@ -23,7 +23,6 @@ from autologistic.sampling.contraction.draws import corrected_draws
 from autologistic.sampling.contraction.engine import Contractor
 from autologistic.sampling.field import Field
 from autologistic.sampling.perfect import CoalescenceError, perfect_maps
-from autologistic.sampling.routes import rather_contract, usual_patience
 
 METHODS = ("auto", "perfect", "exact", "contraction", "gibbs", "metropolis", "swendsen-wang")
 # Draws from one chain lie this many measured spacings apart, to be all but independent.
@@ -52,7 +51,7 @@ def draw(
     if method != "auto":
         return _from_chains(field, blocks, _burn(field, rng, limit, cast(Update, method)), ())
     bracket = Bracket(field, rng)
-    contractor = rather_contract(bracket, usual_patience(field.topology, limit))
+    contractor = routes.choose(routes.DRAWS, bracket, limit=limit).contractor
     if contractor and (drawn := _contracted(contractor, field, blocks, rng)).reliable:
         return drawn
     # Far from the budget, so that a slow draw among many does not decide which sampler is used.
@@ -61,7 +60,7 @@ def draw(
             return Draws(perfect_maps(field, blocks, rng, 4 * limit))
         except CoalescenceError:
             pass
-    if exact.is_cheap(field):
+    if routes.choose(routes.LAST_DRAWS, field).route == "elimination":
         return draw(field, blocks, rng, "exact")
     told = caution(
         "no-perfect-draws",

@@ -54,7 +54,7 @@ def _other_fits(fit: Fitted) -> dict[str, Fitted]:
         return fit._maps[_other_fits]
     model, details, found = fit.model, fit.estimate.details, {}
     variant = "traditional" if model.variant == "symmetric" else "symmetric"
-    options = {"penalty": details.get("penalty")}
+    options = {"penalty": details.get("penalty"), "disable": details.get("disabled", ())}
     candidates: dict[str, tuple[Specification, str, dict[str, Any]]] = {}
     if not model.core.is_independent:
         if model.n_sites <= _MOST_SITES_REFITTED:

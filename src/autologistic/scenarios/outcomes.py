@@ -47,6 +47,7 @@ def ranges_under_draws(
 
     params = fit.estimate.params
     warnings = under_draws(families, params, draws, rng, method, measure, only_totals=True)
+    warnings += fit.estimate.uncertainty.warnings
     return [np.vstack(rows) for rows in zip(*parts, strict=True)], warnings
 
 

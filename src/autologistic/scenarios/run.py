@@ -121,6 +121,7 @@ class _Shared(Generic[AnyFit]):
         classes = transitions(columns["baseline"], columns["projected"], self.threshold)
         table = self.fit.model._inputs.table(columns | {"range_change": classes})
         reliable = all(each.marginals.reliable for each in outcomes) and self.today.reliable
+        reliable &= all(note.level != "problem" for note in self.interval_warnings)
         level = None if outcomes[0].draws is None else self.options.level(self.fit.model.n_sites)
         return Projection(
             name=scenario.name,

@@ -11,8 +11,8 @@ from autologistic.arrays import Floats, Integers, Mask
 from autologistic.checks.validation.blocks import widen
 from autologistic.errors import InputError
 from autologistic.estimators import registry
-from autologistic.estimators.posterior.priors import WIDE_SCALE
 from autologistic.inputs.specification import Specification
+from autologistic.model.adjustments import WIDE_SCALE
 from autologistic.model.model import Model
 from autologistic.model.starts import logistic_peak
 from autologistic.notes import Notes, problem

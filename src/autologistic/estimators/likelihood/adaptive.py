@@ -6,15 +6,16 @@ import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.errors import require_count
-from autologistic.estimators.approach import climb, locate
+from autologistic.estimators.approach import approach, locate
 from autologistic.estimators.chain_sets import ChainRunner
+from autologistic.estimators.climbing import capped
 from autologistic.estimators.estimate import Estimate, noise_share
 from autologistic.estimators.likelihood import isremc
 from autologistic.estimators.likelihood.confirm import confirmed
 from autologistic.estimators.options import MonteCarloOptions
 from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.sample import Sample
-from autologistic.estimators.surface import Point, Surface, capped, needing_sums
+from autologistic.estimators.surface import Point, Surface, needing_sums
 from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.notes import caution, problem
@@ -53,8 +54,8 @@ def adaptive(model: Model, options: AdaptiveOptions, rng: np.random.Generator) -
     def fit_from(runner: ChainRunner, start: Floats) -> Estimate:
         if options.start is None:
             location = locate(runner, start)
-            if location.failure:
-                return location.stranded()
+            if isinstance(location, Estimate):
+                return location
             start = location.chain_set.theta
         return _fit(_Pool(runner, options, start), start)
 
@@ -64,7 +65,7 @@ def adaptive(model: Model, options: AdaptiveOptions, rng: np.random.Generator) -
 def _fit(pool: "_Pool", start: Floats) -> Estimate:
     options, model = pool.options, pool.model
     most = options.iterations or _MOST_ITERATIONS
-    point = climb(pool.add, pool.add(start), rounds=most - 1)
+    point = approach(pool.add, pool.add(start), rounds=most - 1)
     with Progress("Adaptive sampling", most, "iteration") as progress:
         while pool.iterations < most and (
             options.iterations

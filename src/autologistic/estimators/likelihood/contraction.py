@@ -7,12 +7,11 @@ import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.estimators.approach import rough_location, short_look
-from autologistic.estimators.ascent import Slope, ascend, ascend_within, uphill
+from autologistic.estimators.climbing import Slope, climb, climb_in_plane, within
 from autologistic.estimators.contracted import ContractedLikelihood, TwoSweeps
-from autologistic.estimators.estimate import Estimate, invert, noise_share
+from autologistic.estimators.estimate import Estimate, inverse, invert, noise_share
 from autologistic.estimators.options import MonteCarloOptions
 from autologistic.estimators.rivals import MOST_STARTS, with_rivals
-from autologistic.estimators.surface import Point, capped
 from autologistic.estimators.verdicts import NO_FINITE_MAXIMUM, with_verdict_on_draws
 from autologistic.model.model import Model
 from autologistic.notes import problem
@@ -27,6 +26,7 @@ _MOST_ROUNDS = 8
 _MOST_OUTSIDE_UPDATES, _MOST_OUTSIDE_SHIFT = 30, 1e-4
 _MOST_INFORMATION_ERROR = 0.05
 _BLOCKS_JUDGED = 4
+_TITLE = "Approaching the maximum"
 _UNSETTLED = "The search for the maximum did not settle. Raise effort=, or give another start=."
 
 
@@ -39,22 +39,21 @@ class Climber:
     metric: Floats
 
     @classmethod
-    def setting_out(cls, model: Model, rough: Point, effort: float) -> "Climber":
-        likelihood = ContractedLikelihood.near(model, rough.theta, effort)
-        theta, slopes = rough.theta, model.family.n_slopes
+    def setting_out(cls, model: Model, theta: Floats, metric: Floats, effort: float) -> "Climber":
+        likelihood, slopes = ContractedLikelihood.near(model, theta, effort), model.family.n_slopes
         if model.is_hidden and slopes:
             # Were detection free from the first, it would fall to excuse a misplaced range.
-            plane, metric = np.eye(len(theta))[:, :slopes], rough.metric[:slopes, :slopes]
-            theta, _, _ = ascend_within(likelihood.at, theta, plane, metric, 1.0, lambda _: False)
-        return cls(likelihood, likelihood.at(theta), rough.metric)
+            plane, own = np.eye(len(theta))[:, :slopes], metric[:slopes, :slopes]
+            theta = climb_in_plane(likelihood.at, theta, plane, own, 1.0)[0].theta
+        return cls(likelihood, likelihood.at(theta), metric)
 
     def climb(self, near: float) -> bool:
         """Go up, and keep the outside as the point implies. Says whether the outside settled."""
         likelihood = self.likelihood
         for _ in range(_MOST_OUTSIDE_UPDATES):
-            self.point, self.metric = ascend(
-                likelihood.at, self.point, self.metric, near, likelihood.model.is_running_away
-            )
+            until = within(near, likelihood.model.is_running_away)
+            reached = climb(likelihood.at, self.point, self.metric, until, title=_TITLE)
+            self.point, self.metric = reached.point, reached.metric
             theta = self.point.theta
             if likelihood.model.is_running_away(theta):
                 return False
@@ -63,6 +62,13 @@ class Climber:
             likelihood.move_outside(theta)
             self.point = likelihood.at(theta)
         return False
+
+    def step(self) -> None:
+        """One step uphill, if there is one. The metric is left as it is."""
+        start = self.point
+        self.point = climb(
+            self.likelihood.at, start, self.metric, lambda p, _: p is not start
+        ).point
 
     @property
     def estimate(self) -> Estimate:
@@ -75,19 +81,23 @@ def contraction(model: Model, options: MonteCarloOptions, rng: np.random.Generat
 
 
 def from_starts(
-    model: Model, options: MonteCarloOptions, starts: Sequence[Floats], rough: Point | None = None
+    model: Model,
+    options: MonteCarloOptions,
+    starts: Sequence[Floats],
+    rough: Estimate | None = None,
 ) -> Estimate:
     """`rough` is where short runs led from one of the starts, if that is known already."""
     Contractor.require(model.family.field(starts[0]))
     # A fixed stream: like an exact fit, this one must not depend on the user's seed.
     rng = np.random.default_rng(0)
-    if model.is_hidden:
-        places = [short_look(model, start, rng) for start in starts[:MOST_STARTS]]
-    elif rough is not None and len(starts) == 1:
-        places = [rough]
+    if rough is not None and len(starts) == 1:
+        theta, covariance = rough.internal(model)
+        places = [(theta, inverse(covariance))]
     else:
-        places = [rough_location(model, start, rng) for start in starts[:MOST_STARTS]]
-    climbers = [Climber.setting_out(model, place, options.effort) for place in places]
+        find = short_look if model.is_hidden else rough_location
+        points = [find(model, start, rng) for start in starts[:MOST_STARTS]]
+        places = [(point.theta, point.metric) for point in points]
+    climbers = [Climber.setting_out(model, *place, options.effort) for place in places]
     if len(climbers) > 1:
         for climber in climbers:
             climber.climb(_FAIRLY_NEAR)
@@ -115,7 +125,7 @@ def _finish(climber: Climber, options: MonteCarloOptions, rng: np.random.Generat
             return climber.estimate.noting(
                 [problem("no-maximum", NO_FINITE_MAXIMUM)], accurate=True
             )
-        seemed = climber.point.distance(climber.metric)
+        seemed = climber.point.distance_under(climber.metric)
         check = likelihood.check(climber.point.theta)
         point = climber.point = check.slope
         if check.complaint:
@@ -123,23 +133,27 @@ def _finish(climber: Climber, options: MonteCarloOptions, rng: np.random.Generat
                 "rough-contraction", f"{check.complaint} Raise effort=, or use coarser cells."
             )
             break
-        if point.distance(climber.metric) > 6 * near + 2 * min(seemed, point.error):
+        if point.distance_under(climber.metric) > 6 * near + 2 * min(seemed, point.error):
             continue
         information, error = likelihood.information(point.theta, climber.metric)
         covariance = invert(information)
         if np.isfinite(covariance).all():
             climber.metric = information
-        step = point.step(climber.metric)
+        step = point.step_under(climber.metric)
         is_peak = climber.metric is information and np.abs(step).max() < _SHORT_STEP
         is_top, failure = (
             is_peak and settled,
             problem("no-maximum", _UNSETTLED if is_peak else NO_FINITE_MAXIMUM),
         )
-        if is_top and point.distance(information) < 4 * near and error < _MOST_INFORMATION_ERROR:
+        if (
+            is_top
+            and point.distance_under(information) < 4 * near
+            and error < _MOST_INFORMATION_ERROR
+        ):
             return judged(_at_top(model, check, covariance, options), model, check, rng)
         if error >= _MOST_INFORMATION_ERROR:
             likelihood.refine()
-        climber.point = uphill(likelihood.at, point, capped(step, point.theta)) or point
+        climber.step()
     return judged(climber.estimate.noting([failure]), model, check, rng)
 
 

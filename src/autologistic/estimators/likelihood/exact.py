@@ -1,14 +1,22 @@
 """Exact maximum likelihood, on graphs narrow enough for variable elimination."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from autologistic.arrays import Floats
+from autologistic.estimators.details import of_independent_draws
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.options import Options
 from autologistic.estimators.rivals import best_of
-from autologistic.estimators.surface import ExactSource, IndependentSource, Surface, needing_sums
+from autologistic.estimators.surface import (
+    ExactSource,
+    IndependentSource,
+    Point,
+    Surface,
+    needing_sums,
+)
 from autologistic.estimators.verdicts import NO_FINITE_MAXIMUM, with_verdict_on_draws
 from autologistic.model.model import Model
 from autologistic.model.simulation import simulate
@@ -28,15 +36,36 @@ def exact(model: Model, options: Options, rng: np.random.Generator) -> Estimate:
     estimate = estimate.noting(route="elimination")
     if not estimate.converged:
         return estimate
-    if model.is_independent:
-        return estimate.noting(flipping_patches=[])
-    return _judged(model, estimate)
+    if not model.is_independent:
+        return _judged(model, estimate)
+    chances = model.plain_law(estimate.params).field(estimate.params).independent_marginals()
+    details = of_independent_draws("elimination", float(chances[model.modelled].mean()))
+    return estimate.noting(**details).noting(flipping_patches=[], maps=0, weight_efficiency=1.0)
 
 
 def exact_surface(model: Model, theta: Floats) -> Surface:
     terms = model.terms(theta)
     summed = IndependentSource if model.is_independent else ExactSource
     return Surface(model, terms, {at: summed(family) for at, family in needing_sums(terms).items()})
+
+
+@dataclass(frozen=True)
+class IndependentLikelihood:
+    """The likelihood at η = 0, which has a closed form, as a profile needs it."""
+
+    model: Model
+
+    def at(self, theta: Floats) -> Point:
+        return exact_surface(self.model, theta).at(theta)
+
+    def copy(self) -> Self:
+        return self
+
+    def refine(self) -> bool:
+        return False
+
+    def expected_map(self, theta: Floats) -> Floats:
+        return self.model.family.given(self.model.y).field(theta).independent_marginals()
 
 
 def _fit(model: Model, theta: Floats) -> Estimate:

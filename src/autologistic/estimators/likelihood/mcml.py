@@ -7,8 +7,8 @@ import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.errors import require_choice
-from autologistic.estimators.approach import locate
-from autologistic.estimators.chain_sets import ChainRunner, ChainSet, StalledError
+from autologistic.estimators.approach import locate, stranded
+from autologistic.estimators.chain_sets import ChainRunner, ChainSet
 from autologistic.estimators.details import of_burn_in
 from autologistic.estimators.estimate import Estimate, noise_share
 from autologistic.estimators.likelihood import contraction
@@ -16,7 +16,13 @@ from autologistic.estimators.likelihood.exact import exact
 from autologistic.estimators.options import MonteCarloOptions
 from autologistic.estimators.rivals import best_of_sampled
 from autologistic.estimators.surface import Point
-from autologistic.estimators.verdicts import judge_maximum, judge_precision, no_equilibrium, no_root
+from autologistic.estimators.verdicts import (
+    OUTPACED,
+    judge_maximum,
+    judge_precision,
+    no_equilibrium,
+    no_root,
+)
 from autologistic.model.model import Model
 from autologistic.progress import Progress
 from autologistic.sampling.contraction.engine import NotPlanarError
@@ -41,7 +47,7 @@ class McmlOptions(MonteCarloOptions):
 
 
 def mcml(model: Model, options: McmlOptions, rng: np.random.Generator) -> Estimate:
-    if options.route == "auto" and model.is_independent and (model.is_hidden or model.shrunk):
+    if options.route == "auto" and model.is_independent:
         return exact(model, options, rng)
     starts = options.starts(model)
     by_chains = partial(
@@ -50,16 +56,14 @@ def mcml(model: Model, options: McmlOptions, rng: np.random.Generator) -> Estima
     if options.route == "chains":
         return by_chains()
     sampled = rough = None
-    try:
-        # A hidden map's information is a small difference of two large ones, which chains measure
-        # badly. Many maxima come of strong dependence, and their heights need contraction anyway.
-        if model.is_hidden or (len(starts) >= _MANY_STARTS and not model.has_sufficient_statistics):
-            raise StalledError(None)
+    # A hidden map's information is a small difference of two large ones, which chains measure
+    # badly. Many maxima come of strong dependence, and their heights need contraction anyway.
+    if not model.is_hidden and (len(starts) < _MANY_STARTS or model.has_sufficient_statistics):
         sampled = by_chains(usual_patience(model.topology, options.limit(model)))
         if sampled.converged:
             return sampled
-    except StalledError as stalled:
-        rough = stalled.rough
+        if OUTPACED in sampled.warnings:
+            sampled, rough = None, sampled
     try:
         contracted = contraction.from_starts(model, options, starts, rough)
     except NotPlanarError:
@@ -72,17 +76,19 @@ def mcml(model: Model, options: McmlOptions, rng: np.random.Generator) -> Estima
 
 def _fit(runner: ChainRunner, start: Floats, options: MonteCarloOptions) -> Estimate:
     model, location = runner.model, locate(runner, start)
-    if location.failure:
-        return location.stranded()
+    if isinstance(location, Estimate):
+        return location
     chain_set = location.chain_set
+    give_up = partial(stranded, model, location.local, burn=chain_set.main.burn)
     for _ in range(_MOST_MOVES):
         point, arrived = _refine(chain_set, options.aim, _SAMPLING_IN_LIMITS * runner.limit)
         if arrived:
             return _estimate(chain_set, point, options)
-        chain_set = runner.equilibrium(point.theta)
-        if burn := chain_set.unsettled:
-            return location.stranded(no_equilibrium(model, burn))
-    return location.stranded(no_root(model, chain_set))
+        if (moved := runner.unless_outpaced(point.theta)) is None:
+            return give_up(OUTPACED)
+        if burn := (chain_set := moved).unsettled:
+            return give_up(no_equilibrium(model, burn))
+    return give_up(no_root(model, chain_set))
 
 
 def _refine(chain_set: ChainSet, aim: float, most_sweeps: int) -> tuple[Point, bool]:

@@ -5,11 +5,11 @@ import numpy as np
 from autologistic.arrays import Floats
 from autologistic.estimators.approach import locate
 from autologistic.estimators.chain_sets import ChainRunner, ChainSet
+from autologistic.estimators.climbing import capped
 from autologistic.estimators.estimate import Estimate, noise_share
 from autologistic.estimators.likelihood.confirm import confirmed
 from autologistic.estimators.options import MonteCarloOptions
 from autologistic.estimators.rivals import best_of_sampled
-from autologistic.estimators.surface import capped
 from autologistic.model.model import Model, Summand
 from autologistic.progress import Progress
 from autologistic.sampling.burn_in import BLOCKS
@@ -24,8 +24,8 @@ _SAMPLING_IN_LIMITS = 8
 def sa(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:
     def fit_from(runner: ChainRunner, start: Floats) -> Estimate:
         location = locate(runner, start)
-        if location.failure:
-            return location.stranded()
+        if isinstance(location, Estimate):
+            return location
         theta, noise, steps = _iterate(runner, location.chain_set, options.aim)
         estimate = confirmed(runner, theta, noise, options.precision, options.miss)
         return estimate.noting(iterations=steps)

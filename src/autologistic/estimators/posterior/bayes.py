@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,17 @@ from autologistic.estimators.options import Options
 from autologistic.estimators.posterior.contracted_walkers import ContractedWalkers
 from autologistic.estimators.posterior.exchange import Proposal, Walkers
 from autologistic.estimators.posterior.lane_draws import LaneDraws, likely_components
-from autologistic.estimators.posterior.priors import WIDE_SCALE, Prior
+from autologistic.estimators.posterior.priors import Prior
 from autologistic.estimators.rivals import CLOSE_RIVAL
+from autologistic.model.adjustments import WIDE_SCALE
 from autologistic.model.family import Family
 from autologistic.model.model import Model
 from autologistic.model.parameters import parameter_vector
 from autologistic.notes import Note, caution, problem
 from autologistic.progress import Progress
+from autologistic.sampling import routes
 from autologistic.sampling.bits import LANES
 from autologistic.sampling.burn_in import BLOCKS, Bracket, burn_in, from_bracket
-from autologistic.sampling.contraction.engine import Contractor
 from autologistic.sampling.diagnostics import effective_size, r_hat
 from autologistic.sampling.perfect import CoalescenceError
 from autologistic.threads import map_threads
@@ -73,15 +75,14 @@ def bayes(model: Model, options: BayesOptions, rng: np.random.Generator) -> Esti
         mode = _with_burn_in(model, mode, quick, rng)
     is_quick = mode.details["bounds_met"] and mode.details["burn_in"] <= quick
     # Drawing a hidden map along with the parameters mixes slowly, so it is the second choice.
-    is_quick = is_quick and not (model.is_hidden and Contractor.find(model.family.field(centre)))
+    can_contract = partial(_can_contract, model, centre)
+    is_quick = is_quick and not (model.is_hidden and can_contract())
     if is_quick and options.algorithm in ("exchange", "moller"):
         try:
             return _by_chains(model, options, prior, mode, None, rng)
         except CoalescenceError:
             pass  # Keeping the draws so far would favour parameters at which maps come easily.
-    if options.algorithm == "contraction" or (
-        options.algorithm != "double-mh" and Contractor.find(model.family.field(centre))
-    ):
+    if options.algorithm == "contraction" or (options.algorithm != "double-mh" and can_contract()):
         return _by_contraction(model, options, prior, mode, rng)
     sweeps = max(1, min(mode.details["burn_in"] or limit, quick))
     sentence = (
@@ -92,6 +93,10 @@ def bayes(model: Model, options: BayesOptions, rng: np.random.Generator) -> Esti
     return estimate.noting(
         [caution("no-perfect-draws", sentence)], algorithm="double-mh", route="chains"
     )
+
+
+def _can_contract(model: Model, theta: Floats) -> bool:
+    return routes.choose(routes.WITHOUT_CHAINS, model.family.field(theta)).route == "contraction"
 
 
 def _mode(model: Model, prior: Prior, options: BayesOptions, rng: np.random.Generator) -> Estimate:

@@ -8,9 +8,9 @@ import scipy
 
 from autologistic.arrays import Floats
 from autologistic.errors import InputError, unknown
+from autologistic.model.adjustments import WIDE_SCALE
 from autologistic.model.model import Model
 
-WIDE_SCALE = 10.0
 _SHORTHAND: dict[str, Callable[..., Any]] = {
     "normal": lambda mean, deviation: scipy.stats.norm(mean, deviation),
     "uniform": lambda low, high: scipy.stats.uniform(low, high - low),

@@ -12,9 +12,8 @@ from autologistic.model.model import Model
 from autologistic.model.pseudolikelihood import Pseudolikelihood
 from autologistic.model.simulation import simulate
 from autologistic.notes import Note, caution, problem
-from autologistic.sampling import bits
+from autologistic.sampling import bits, routes
 from autologistic.sampling.burn_in import Bracket
-from autologistic.sampling.routes import rather_contract, usual_patience
 from autologistic.workers import run_tasks
 
 _BLOCKS_A_TASK = 2
@@ -73,8 +72,10 @@ def bootstrap(
     notes: list[Note] = []
     items: list[Any]
     brackets = (Bracket(part.field(theta), rng) for _, part in family.components())
-    patience = usual_patience(family.topology, limit)
-    if all(not rather_contract(each, patience) and each.close(limit // 4) for each in brackets):
+    if all(
+        routes.choose(routes.DRAWS, each, limit=limit).route == "chains" and each.close(limit // 4)
+        for each in brackets
+    ):
         items = list(rng.integers(2**63, size=tasks))
     else:
         # A contraction or a long burn-in is needed only once, so these maps are drawn here.

@@ -14,10 +14,9 @@ from autologistic.estimators.sample import collect
 from autologistic.estimators.verdicts import judge_maps
 from autologistic.model.model import Model
 from autologistic.notes import Note, problem
-from autologistic.sampling import bits
+from autologistic.sampling import bits, routes
 from autologistic.sampling.burn_in import Bracket, burn_in
 from autologistic.sampling.draw import unsettled_warning
-from autologistic.sampling.routes import rather_contract, usual_patience
 
 _FALLBACK_REPLICATES = 512
 _MOST_SANDWICH_NOISE = 0.4
@@ -83,7 +82,7 @@ def _check_maps(model: Model, theta: Floats, limit: int) -> list[Note]:
     _, family = max(model.law(theta).components(), key=lambda component: component[0])
     field = family.field(theta)
     bracket = Bracket(field, rng)
-    contractor = rather_contract(bracket, usual_patience(field.topology, limit))
+    contractor = routes.choose(routes.DRAWS, bracket, limit=limit).contractor
     if contractor and (checked := contractor.checked(field)).is_within():
         words, _ = checked.contraction.propose(_BLOCKS_CHECKED, rng)
         return judge_maps(model, bits.unpack(words)[:, model.modelled].mean(axis=1))

@@ -1,1 +1,1 @@
-"""Choosing how much to shrink smooths and rare classes."""
+"""Choosing how much to shrink smooths, random intercepts and rare classes."""

@@ -1,175 +1,121 @@
-"""How much to shrink each smooth: by marginal likelihood, in Laplace's approximation.
+"""How much to shrink each term: by marginal likelihood, in Laplace's approximation.
 
 The strengths follow the Fellner–Schall update (Wood & Fasiolo 2017), on a parabola fitted to the
 likelihood at the last estimate. That update ignores how the information changes with the
-estimate. `sharpness` and `charge` make up for that where it matters.
+estimate. For presence and absence, `Guide` makes up for that where it matters.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
 
 from autologistic.arrays import Floats
-from autologistic.errors import listing
-from autologistic.estimators.approach import rough_location
-from autologistic.estimators.estimate import Estimate
-from autologistic.estimators.likelihood import contraction
-from autologistic.estimators.likelihood.exact import exact_surface
-from autologistic.estimators.options import MonteCarloOptions, Options
-from autologistic.estimators.smoothing import charge, sharpness
-from autologistic.model.amplification import amplification_rates
-from autologistic.model.model import Model
-from autologistic.model.starts import logistic_peak
-from autologistic.notes import Note
+from autologistic.estimators.estimate import AnyModel, Estimate, inverse
+from autologistic.model.regression import Regression
 from autologistic.progress import Progress
 
-# A term then varies by about 30 logits, or by a three-hundredth of one.
-_WEAKEST, _STRONGEST = 1e-3, 1e5
 _MOST_CHANGE = 30.0
 _UPDATES = 200
-_ROUGH_ROUNDS, _MOST_ROUNDS, _MOST_EXACT_ROUNDS = 4, 5, 40
+_MOST_ROUNDS, _MOST_EXACT_ROUNDS = 5, 40
 # In effective degrees of freedom. The marginal likelihood is far flatter than this.
 _SETTLED, _SETTLED_SHARE, _EXACTLY_SETTLED = 0.3, 0.08, 0.005
 
-Fitter: TypeAlias = Callable[[Model, Any, np.random.Generator], Estimate]
-
 
 @dataclass(frozen=True)
-class _Rules:
-    """What guides each update. There is no `prior` where the strengths are the user's, and stay."""
+class Guide:
+    """The plain update. Unless the strengths `are_chosen`, they are the user's and stay.
 
-    prior: sharpness.SizePrior | None
-    rates: Floats
+    At the `limits` of the strengths, a term varies by about 30 logits, or by a 300th of one.
+    """
+
+    are_chosen: bool = True
+    limits: tuple[float, float] = (1e-3, 1e5)
+
+    def strengths(self, strengths: Floats, used: Floats, roughness: Floats) -> Floats:
+        """Better ones, from each term's `used` degrees of freedom and its roughness."""
+        return used / (roughness + 1e-300)
+
+    def eta_ridge(self, degrees: Floats, neighbor_effect: float) -> float:
+        return 0.0
 
 
-def with_chosen_strengths(
-    model: Model, fitter: Fitter, options: Options, rng: np.random.Generator
-) -> tuple[Model, Estimate]:
-    """The model under those strengths, or else the user's, and its estimate by `fitter`."""
-    is_quick = model.is_independent
-    model, rules = _first_guess(model.smoothed(options.smoothing, 0.0), options.smoothing is None)
+def until_settled(
+    model: AnyModel,
+    estimate: Estimate,
+    refit: Callable[[AnyModel, Floats, Floats], Estimate],
+    guide: Guide,
+    exactly: bool,
+) -> tuple[AnyModel, Estimate]:
+    """Update the strengths and refit, in turn. `refit` gets a guess at theta and its metric."""
     with Progress("Smoothing", unit="fit") as progress:
-        if not is_quick:
-            model = _by_short_runs(model, options.starts(model)[0], rules)
-        estimate = fitter(model, options, rng)
-        for _ in range(_MOST_EXACT_ROUNDS if is_quick else _MOST_ROUNDS):
+        for _ in range(_MOST_EXACT_ROUNDS if exactly else _MOST_ROUNDS):
             progress.advance()
             if not estimate.converged:
                 break
             theta, covariance = estimate.internal(model)
-            better, theta, metric = _updated(model, theta, _inverse(covariance), rules)
-            before, after = degrees(model, covariance), degrees(better, _inverse(metric))
+            better, theta, metric = updated(model, theta, inverse(covariance), guide)
+            before, after = degrees(model, covariance), degrees(better, inverse(metric))
             if all(
                 abs(after[label] - edf)
-                < (_EXACTLY_SETTLED if is_quick else max(_SETTLED, _SETTLED_SHARE * edf))
+                < (_EXACTLY_SETTLED if exactly else max(_SETTLED, _SETTLED_SHARE * edf))
                 for label, edf in before.items()
             ):
                 break
-            if estimate.details["route"] == "contraction" and isinstance(
-                options, MonteCarloOptions
-            ):
-                again = contraction.resumed(better, options, theta, metric)
-            else:
-                again = fitter(better, replace(options, start=model.space.to_user(theta)), rng)
-            if not again.converged:
+            if not (again := refit(better, theta, metric)).converged:
                 break
             model, estimate = better, again
     return model, estimate
 
 
-def degrees(model: Model, covariance: Floats) -> dict[str, float]:
+def degrees(model: Regression, covariance: Floats) -> dict[str, float]:
     """The effective degrees of freedom of each term that is shrunk."""
+    roots = model.unit_penalties
     return {
         term.label: float(model.space.free[list(term.columns)].sum())
-        - model.strength(term.label) * _spread(model.unit_penalties[term.label], covariance)
+        - model.strength(term.label)
+        * float(np.sum(roots[term.label] @ covariance * roots[term.label]))
         for term in model.shrunk
     }
 
 
-def noted(model: Model, estimate: Estimate, at_mode: Estimate) -> Estimate:
-    """With the strengths and the degrees of freedom, which are those at the mode."""
-    edf = degrees(model, at_mode.internal(model)[1])
+def with_strengths(model: Regression, estimate: Estimate, top: Estimate) -> Estimate:
+    """With a record of the strengths, and of the degrees of freedom at the maximum `top`."""
+    edf = degrees(model, top.internal(model)[1])
     free = sum(int(model.space.free[list(term.columns)].sum()) for term in model.shrunk)
-    classes = [term.label for term in model.shrunk if not term.is_smooth]
-    text = (
-        f"Some classes of {listing(classes)} have only presences or only absences, so the effects "
-        "of all its classes were shrunk towards their mean."
-    )
-    return charge.with_honest_errors(model, estimate).noting(
-        [Note("classes-shrunk", text)] if classes else [],
+    return estimate.noting(
         smoothing={label: model.strength(label) for label in edf},
-        pull_penalty=model.pull_penalty,
+        pull_penalty=model.eta_ridge,
         edf=edf,
         edf_total=model.space.size - free + sum(edf.values()),
     )
 
 
-def _inverse(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
-
-
-def _spread(root: Floats, covariance: Floats) -> float:
-    return float(np.sum(root @ covariance * root))
-
-
-def _first_guess(model: Model, is_chosen: bool) -> tuple[Model, _Rules]:
-    """The strengths and the rules that suit a fit without dependence.
-
-    From stronger ones, a large η can take the smooths' place before they have had a chance.
-    """
-    rules = _Rules(None, np.zeros(len(model.shrunk)))
-    if not model.family.n_slopes:
-        return model, rules
-    plain = model.as_if_seen(model.y).without_dependence()
-    theta = logistic_peak(plain).theta
-    for _ in range(_ROUGH_ROUNDS):
-        point, _ = exact_surface(plain, theta).maximise(theta)
-        logits = plain.family.predictor(point.theta)
-        rules = replace(rules, prior=sharpness.SizePrior.of(plain, logits) if is_chosen else None)
-        plain, theta, _ = _updated(plain, point.theta, point.metric, rules)
-    if model.pull_row.any():  # Otherwise every η is held, and there is nothing to charge.
-        rules = replace(rules, rates=amplification_rates(model, logits))
-    return model.smoothed(plain.strengths, 0.0), rules
-
-
-def _by_short_runs(model: Model, theta: Floats, rules: _Rules) -> Model:
-    """Strengths near the final ones, for a small part of the cost of a fit."""
-    rng = np.random.default_rng(0)
-    for _ in range(_ROUGH_ROUNDS):
-        point = rough_location(model, theta, rng)
-        model, theta, _ = _updated(model, point.theta, point.metric, rules)
-    return model
-
-
-def _updated(
-    model: Model, theta: Floats, metric: Floats, rules: _Rules
-) -> tuple[Model, Floats, Floats]:
+def updated(
+    model: AnyModel, theta: Floats, metric: Floats, guide: Guide
+) -> tuple[AnyModel, Floats, Floats]:
     """From a maximum and its penalised information, the same under better penalties."""
     values, vectors = np.linalg.eigh(metric - model.precision)
     information = vectors * np.maximum(values, 1e-6) @ vectors.T
     score = (information + model.precision) @ theta
-    roots, on_pull = model.unit_penalties, np.outer(model.pull_row, model.pull_row)
+    roots, row = model.unit_penalties, model.neighbor_effect_row
     information += model.smoothed({}, 0.0).precision  # The penalties that are not chosen.
-    strengths = np.array([model.strength(label) for label in roots])
-    pull_penalty = model.pull_penalty
-    low, high = np.clip([strengths / _MOST_CHANGE, strengths * _MOST_CHANGE], _WEAKEST, _STRONGEST)
+    strengths, ridge = np.array([model.strength(label) for label in roots]), model.eta_ridge
+    low, high = np.clip([strengths / _MOST_CHANGE, strengths * _MOST_CHANGE], *guide.limits)
     squares = np.array([root.T @ root for root in roots.values()])
     ranks = np.array([len(root) for root in roots.values()])
     straight = np.array([len(term.straight) for term in model.shrunk])
     for _ in range(_UPDATES):
-        penalties = np.append(strengths, pull_penalty)
-        metric = information + np.tensordot(strengths, squares, 1) + pull_penalty * on_pull
+        penalties = np.append(strengths, ridge)
+        metric = information + np.tensordot(strengths, squares, 1) + ridge * np.outer(row, row)
         covariance = np.linalg.inv(metric)
         theta = covariance @ score
         used = ranks - strengths * np.sum(squares * covariance, (1, 2))
-        slope = (used + straight) @ rules.rates
-        pull_penalty = charge.pull_penalty(slope, model.pull_row @ theta)
-        if rules.prior is not None:
-            better = rules.prior.improved(strengths, used, squares @ theta @ theta)
-            strengths = np.clip(better, low, high)
-        if np.allclose(np.append(strengths, pull_penalty), penalties, rtol=1e-3):
+        ridge = guide.eta_ridge(used + straight, row @ theta)
+        if guide.are_chosen:
+            roughness = np.array([np.sum((root @ theta) ** 2) for root in roots.values()])
+            strengths = np.clip(guide.strengths(strengths, used, roughness), low, high)
+        if np.allclose(np.append(strengths, ridge), penalties, rtol=1e-3, atol=0):
             break
-    *chosen, pull_penalty = penalties.tolist()
-    return model.smoothed(dict(zip(roots, chosen, strict=True)), pull_penalty), theta, metric
+    *chosen, ridge = penalties.tolist()
+    return model.smoothed(dict(zip(roots, chosen, strict=True)), ridge), theta, metric

@@ -15,8 +15,8 @@ from autologistic.errors import (
     require_count,
     require_positive,
 )
-from autologistic.estimators.approach import locate
-from autologistic.estimators.chain_sets import ChainRunner, StalledError
+from autologistic.estimators.approach import locate, stranded
+from autologistic.estimators.chain_sets import ChainRunner
 from autologistic.estimators.contracted import ContractedLikelihood
 from autologistic.estimators.details import Details
 from autologistic.estimators.estimate import Estimate, invert, noise_share, root, user_errors
@@ -33,13 +33,12 @@ from autologistic.estimators.posterior.lane_draws import (
 from autologistic.estimators.pseudo.bootstrap import bootstrap
 from autologistic.estimators.pseudo.mple import find_peaks, refitter
 from autologistic.estimators.rivals import best_of_sampled
-from autologistic.estimators.verdicts import judge_noise
+from autologistic.estimators.verdicts import OUTPACED, judge_noise
 from autologistic.model.model import Model
 from autologistic.notes import Note, caution, problem
 from autologistic.progress import Progress
-from autologistic.sampling import bits
+from autologistic.sampling import bits, routes
 from autologistic.sampling.bits import LANES
-from autologistic.sampling.contraction.engine import Contractor
 from autologistic.sampling.perfect import CoalescenceError
 from autologistic.threads import map_threads
 
@@ -77,11 +76,10 @@ class _NoMatchError(Exception):
 
 def amle(model: Model, options: AmleOptions, rng: np.random.Generator) -> Estimate:
     starts, reach = options.starts(model), max(1, options.quick_burn_in(model))
-    try:
-        return best_of_sampled(model, options, rng, partial(_fit, options=options), starts, reach)
-    except StalledError as stalled:
-        exact = MonteCarloOptions(effort=options.effort)
-        top = contraction.from_starts(model, exact, starts, stalled.rough)
+    sampled = best_of_sampled(model, options, rng, partial(_fit, options=options), starts, reach)
+    if OUTPACED not in sampled.warnings:
+        return sampled
+    top = contraction.from_starts(model, MonteCarloOptions(effort=options.effort), starts, sampled)
     if not top.converged:
         return top
     return _by_contraction(ChainRunner(model, rng, options.limit(model)), top, options)
@@ -89,8 +87,8 @@ def amle(model: Model, options: AmleOptions, rng: np.random.Generator) -> Estima
 
 def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
     limit, location = runner.limit, locate(runner, start)
-    if location.failure:
-        return location.stranded()
+    if isinstance(location, Estimate):
+        return location
     chain_set, burn = location.chain_set, location.chain_set.main.burn
     fisher = chain_set.surface.at(chain_set.theta).inverse_metric
     guess = _first_guess(runner, start, chain_set.theta, fisher, options)
@@ -101,12 +99,12 @@ def _fit(runner: ChainRunner, start: Floats, options: AmleOptions) -> Estimate:
             theta, noise, notes, details = _mode(simulator, *guess, options)
             break
         except CoalescenceError:
-            if runner.patience and Contractor.find(runner.model.family.field(chain_set.theta)):
-                raise StalledError(location.local) from None
+            field = runner.model.family.field(chain_set.theta)
+            if routes.choose(routes.WITHOUT_CHAINS, field).route == "contraction":
+                return stranded(runner.model, location.local, OUTPACED)
     if sweeps is not None:
         sentence = f"The maps come from runs of {sweeps:,} sweeps: perfect draws were out of reach."
         notes.append(caution("no-perfect-draws", sentence))
-    runner.patience = None
     estimate = confirmed(runner, theta, noise, _ALLOWED_NOISE, _ALLOWED_MISS)
     return estimate.noting(notes, **details)
 

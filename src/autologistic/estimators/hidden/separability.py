@@ -1,25 +1,24 @@
 """Whether the data can tell a common species that is seldom found from a rare, obvious one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from autologistic.arrays import Floats
-from autologistic.estimators.ascent import Slope, ascend_within
+from autologistic.estimators.climbing import Slope
 from autologistic.estimators.contracted import ContractedLikelihood
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT, Estimate
-from autologistic.estimators.likelihood.exact import exact, exact_surface
+from autologistic.estimators.fitting import DetectionLevel, Fitting
+from autologistic.estimators.likelihood.exact import IndependentLikelihood, exact
 from autologistic.estimators.options import Options
-from autologistic.estimators.posterior.priors import WIDE_SCALE
-from autologistic.estimators.surface import capped
+from autologistic.estimators.profile import Profile
+from autologistic.model.adjustments import RANGE_BOUNDS, WIDE_SCALE
 from autologistic.model.model import Model
-from autologistic.notes import Note, caution
+from autologistic.notes import Note, caution, problem
 from autologistic.progress import Progress
-from autologistic.sampling import bits
-from autologistic.sampling.contraction.engine import Contractor, NotPlanarError, side_by_side
+from autologistic.sampling import bits, routes
+from autologistic.sampling.contraction.engine import NotPlanarError, side_by_side
 from autologistic.sampling.draw import draw
 
 # Half the 95% point of chi-squared with one degree of freedom.
@@ -31,103 +30,94 @@ _WIDEST_KNOWN_RATIO = 2.0
 NOTABLE_RATIO = 1.2
 _HIGHER = 0.3
 
-
-@dataclass(frozen=True, eq=False)
-class Stop:
-    """The best fit at one level of detection, and its expected number of occupied sites."""
-
-    theta: Floats
-    value: float
-    sites: float
+_HIGHER_ELSEWHERE = problem(
+    "not-the-maximum",
+    "The likelihood is higher at another level of detection, where no maximum was found. Fit with "
+    "penalty=True, or hold detection with fixed=.",
+)
 
 
-@dataclass(frozen=True)
-class _Independent:
-    """What a profile needs of the likelihood, where that has a closed form."""
-
-    model: Model
-
-    def copy(self) -> Self:
-        return self
-
-    def at(self, theta: Floats) -> Slope:
-        point = exact_surface(self.model, theta).at(theta)
-        return Slope(theta, point.value, point.gradient, 0.0)
-
-    def expected_map(self, theta: Floats) -> Floats:
-        return self.model.family.given(self.model.y).field(theta).independent_marginals()
+def profile_detection(fitting: Fitting) -> Fitting:
+    """Walk along detection from the maximum, and go on to any higher one that the walk meets."""
+    model, top, options = fitting.model, fitting.top, fitting.search.options
+    if not top.converged:
+        return fitting
+    levels = detection_levels(model, top, options.effort)
+    if options.start is None and (rival := _higher_level(model, top, levels)):
+        other = fitting.search.fit(model, start=model.space.to_user(rival.slope.theta))
+        top = other if other.converged else top.noting([_HIGHER_ELSEWHERE])
+    return replace(fitting.at_top(top), levels=levels)
 
 
-def detection_profile(model: Model, estimate: Estimate, effort: float) -> list[Stop]:
+def detection_levels(model: Model, estimate: Estimate, effort: float) -> tuple[DetectionLevel, ...]:
     """By rising detection. Empty where repeated visits settle it, or the graph allows none."""
     visits, (theta, covariance) = model.family.detection, estimate.internal(model)
     assert visits is not None
     row = np.zeros(len(theta))
     row[model.family.alphas] = np.average(visits.design, axis=0, weights=visits.looks)
     if visits.is_measured or np.abs(row).max() < 1e-6:
-        return []
-    likelihood: _Independent | ContractedLikelihood = _Independent(model)
+        return ()
+    likelihood: IndependentLikelihood | ContractedLikelihood = IndependentLikelihood(model)
     try:
         if not model.is_independent:
             likelihood = ContractedLikelihood.near(model, theta, effort)
     except NotPlanarError:
-        return []
-    top = Stop(theta, likelihood.at(theta).value, float(likelihood.expected_map(theta).sum()))
-    level = row @ theta + np.average(visits.offset, weights=visits.looks)
+        return ()
+    top = DetectionLevel(likelihood.at(theta), float(likelihood.expected_map(theta).sum()))
+    logit = row @ theta + np.average(visits.offset, weights=visits.looks)
     with Progress("Profile along detection", unit="step") as progress:
 
-        def walk(sign: int) -> list[Stop]:
-            room = float(_EXTREME - sign * level)
-            return _walk(likelihood.copy(), top, sign * row, covariance, room, progress)
+        def walk(sign: int) -> list[DetectionLevel]:
+            own, levels = likelihood.copy(), []
+            profile = Profile(own, top.slope, covariance, sign * row, model.is_running_away)
+            for slope in _until_fallen(profile, float(_EXTREME - sign * logit)):
+                levels.append(DetectionLevel(slope, float(own.expected_map(slope.theta).sum())))
+                progress.advance()
+            return levels
 
         lower, upper = side_by_side(walk, [-1, 1], model.n_sites)
-    return [*lower[::-1], top, *upper]
+    return (*lower[::-1], top, *upper)
 
 
-def _walk(
-    likelihood: _Independent | ContractedLikelihood,
-    top: Stop,
-    row: Floats,
-    covariance: Floats,
-    room: float,
-    progress: Progress,
-) -> list[Stop]:
-    """Raise row·theta by up to `room`, refitting the rest, until the likelihood has fallen."""
-    plane, along = linalg.null_space(row[None]), covariance @ row
-    metric, stops = plane.T @ np.linalg.inv(covariance) @ plane, [top]
-    stride, heading = min(float(np.sqrt(row @ along)), _LONGEST_STRIDE / 2), along / (row @ along)
-    while len(stops) <= _MOST_STEPS and row @ (stops[-1].theta - top.theta) < room:
-        last = stops[-1]
-        origin = last.theta + capped(stride * heading, last.theta)
-        theta, value, metric = ascend_within(
-            likelihood.at, origin, plane, metric, _NEAR, likelihood.model.is_running_away
-        )
-        stops.append(Stop(theta, value, float(likelihood.expected_map(theta).sum())))
-        progress.advance()
-        if not max(stop.value for stop in stops) - value < _FALL:
-            break
-        heading = (theta - last.theta) / (row @ (theta - last.theta))
-        if last.value - value < _FALL / 4:
+def _until_fallen(profile: Profile, room: float) -> Iterator[Slope]:
+    """Points of the profile, for up to `room` logits, until it is under its 95% limit."""
+    stride, last = min(profile.standard_error, _LONGEST_STRIDE / 2), profile.points[0]
+    while len(profile.points) <= _MOST_STEPS and last.distance < room:
+        point = profile.visit(last.distance + stride, _NEAR)
+        yield point.slope
+        if not max(each.slope.value for each in profile.points) - point.slope.value < _FALL:
+            return
+        if last.slope.value - point.slope.value < _FALL / 4:
             stride = min(1.6 * stride, _LONGEST_STRIDE)
-    return stops[1:]
+        last = point
 
 
-def higher_stop(model: Model, estimate: Estimate, stops: list[Stop]) -> Stop | None:
-    """A rival maximum that the profile came upon."""
-    if not stops:
+def _higher_level(
+    model: Model, estimate: Estimate, levels: Sequence[DetectionLevel]
+) -> DetectionLevel | None:
+    if not levels:
         return None
     theta = model.space.to_internal(estimate.params)
-    own = min(stops, key=lambda stop: float(np.linalg.norm(stop.theta - theta)))
-    best = max(stops, key=lambda stop: stop.value)
-    return best if best.value > own.value + _HIGHER else None
+    own = min(levels, key=lambda level: float(np.linalg.norm(level.slope.theta - theta)))
+    best = max(levels, key=lambda level: level.slope.value)
+    return best if best.slope.value > own.slope.value + _HIGHER else None
 
 
-def with_verdict_on_detection(model: Model, estimate: Estimate, stops: list[Stop]) -> Estimate:
+def judge_range(fitting: Fitting) -> Fitting:
+    """Say how well the size of the range is known."""
+    if not fitting.estimate.converged:
+        return fitting
+    estimate = _with_verdict(fitting.model, fitting.estimate, fitting.levels)
+    is_bounded = estimate.details.get("separable") is False and fitting.model.allows(RANGE_BOUNDS)
+    return fitting.giving(estimate, *[RANGE_BOUNDS] * is_bounded)
+
+
+def _with_verdict(model: Model, estimate: Estimate, levels: Sequence[DetectionLevel]) -> Estimate:
     visits = model.family.detection
     assert visits is not None
-    sites = _occupied(model, estimate)
+    sites = occupied_sites(model, estimate)
     estimate = _beside_independence(model, estimate.noting(occupied_sites=sites), sites)
-    if not stops:
+    if not levels:
         is_held = model.family.alphas.start == model.family.alphas.stop
         text = (
             "Few occupied sites were visited twice, and the likelihood could not be profiled along "
@@ -139,9 +129,11 @@ def with_verdict_on_detection(model: Model, estimate: Estimate, stops: list[Stop
             if is_sure
             else estimate.noting([caution(POOR_MAPS, text)])
         )
-    falls = _falls(stops)
-    chances = np.array([visits.mean_chance(stop.theta[model.family.alphas]) for stop in stops])
-    sizes = np.array([stop.sites for stop in stops])
+    falls = _falls(levels)
+    chances = np.array(
+        [visits.mean_chance(level.slope.theta[model.family.alphas]) for level in levels]
+    )
+    sizes = np.array([level.sites for level in levels])
     (least, most), (rarely, often) = _within(sizes, falls), _within(chances, falls)
     is_separable = most < _WIDEST_KNOWN_RATIO * least
     text = (
@@ -165,18 +157,18 @@ def with_verdict_on_detection(model: Model, estimate: Estimate, stops: list[Stop
 def _within(values: Floats, falls: Floats) -> tuple[float, float]:
     """The least and the most of the values at which the profile is within its 95% limit."""
     fine = np.linspace(0, len(values) - 1, 50 * len(values))
-    # The root of the fall is nearly straight between two stops.
+    # The root of the fall is nearly straight between two levels.
     inside = np.interp(fine, range(len(falls)), np.sqrt(falls)) ** 2 <= _FALL
     allowed = np.interp(fine[inside], range(len(values)), values)
     return float(allowed.min()), float(allowed.max())
 
 
-def _occupied(model: Model, estimate: Estimate) -> float:
+def occupied_sites(model: Model, estimate: Estimate) -> float:
     """The expected number of occupied sites, given the observations."""
     if model.is_independent:
-        return float(_Independent(model).expected_map(estimate.internal(model)[0]).sum())
+        return float(IndependentLikelihood(model).expected_map(estimate.internal(model)[0]).sum())
     field = model.plain_family.given(model.y).field(estimate.params)
-    if field.free.any() and (contractor := Contractor.find(field)):
+    if field.free.any() and (contractor := routes.choose(routes.WITHOUT_CHAINS, field).contractor):
         return float(contractor.checked(field).sums.probability.sum())
     words = draw(field, 2, np.random.default_rng(0)).words
     return float(np.bitwise_count(words).sum() / (len(words) * bits.LANES))
@@ -191,13 +183,13 @@ def _beside_independence(model: Model, estimate: Estimate, sites: float) -> Esti
         return estimate
     assert visits is not None
     other, chance = (
-        _occupied(plain, found),
+        occupied_sites(plain, found),
         visits.mean_chance(found.params[model.plain_family.alphas]),
     )
     least = most = other
-    if stops := detection_profile(plain, found, 1.0):
-        least, most = _within(np.array([stop.sites for stop in stops]), _falls(stops))
-    span = f" ({least:,.0f} to {most:,.0f})" if stops else ""
+    if levels := detection_levels(plain, found, 1.0):
+        least, most = _within(np.array([level.sites for level in levels]), _falls(levels))
+    span = f" ({least:,.0f} to {most:,.0f})" if levels else ""
     text = f"The range is {sites:,.0f} sites, but would be {other:,.0f}{span} without dependence."
     notes = [Note("independent-differs", text)] if sites > NOTABLE_RATIO * other else []
     own = {"occupied_sites": other, "detection": chance, "least": least, "most": most}
@@ -222,6 +214,6 @@ def rests_on_effort(independent: Mapping[str, float], sites: float) -> bool:
     return is_larger or independent["most"] > _WIDEST_KNOWN_RATIO * sites
 
 
-def _falls(stops: list[Stop]) -> Floats:
-    values = np.array([stop.value for stop in stops])
+def _falls(levels: Sequence[DetectionLevel]) -> Floats:
+    values = np.array([level.slope.value for level in levels])
     return values.max() - values

@@ -1,0 +1,1 @@
+"""The steps of a fit whose map is hidden by imperfect detection."""

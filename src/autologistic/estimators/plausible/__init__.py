@@ -1,0 +1,1 @@
+"""Intervals and plausible parameters, from a likelihood that may be far from quadratic."""
