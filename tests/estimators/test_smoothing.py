@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from autologistic.estimators.smoothing.guide import amplification_rates
 from scipy import optimize
 from scipy.special import expit
 from smooth_sites import curve, sites
 
 import autologistic as al
+from autologistic.estimators.smoothing.guide import amplification_rates
 from benchmarks.smooths import simulated
 
 # gam(formula, binomial, sites(), method = "REML") in mgcv 1.8-41: the effective degrees of

@@ -1,28 +1,21 @@
 """From a formula and a table to a design matrix that can be worked out again for a scenario."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import product
-from math import prod
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Array, Floats
 from autologistic.errors import InputError, listing, unknown
+from autologistic.formula.coding import Recipe, assemble, code_terms
 from autologistic.formula.covariates import clean_covariate
 from autologistic.formula.factors import Factor
 from autologistic.formula.python import PythonTerm, StoredTerm
 from autologistic.formula.syntax import Syntax, Term, parse_formula
 from autologistic.formula.tokens import quote_column
 from autologistic.formula.transforms import State
-from autologistic.notes import Notes
-
-MOST_COLUMNS = 1_000
-
-#: A column of the matrix is a product. Each part is a factor's text, and its level or column.
-Recipe = tuple[tuple[str, int], ...]
+from autologistic.notes import Note, Notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +47,7 @@ class Design:
     def evaluate(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         """The matrix and offset for other data, with the fitted scales, knots and categories."""
         _require(self.columns, frame)
-        return _assemble(self.factors, self._recipes, self._syntax.offsets, frame)
+        return assemble(self.factors, self._recipes, self._syntax.offsets, frame)
 
     @property
     def categorical(self) -> tuple[str, ...]:
@@ -80,6 +73,37 @@ class Design:
         pairs = zip(self.terms, self._syntax.terms, strict=True)
         return {label: self.factors[term[0]] for label, term in pairs if len(term) == 1}
 
+    def curves(self, label: str) -> dict[str, tuple[int, ...]]:
+        """The columns of a smooth; with `by=`, those of each class's curve, by its label."""
+        classes, columns = self.single_factors[label].classes, self.terms[label]
+        if classes is None or classes.levels is None:
+            return {label: columns}
+        parts = np.split(np.array(columns), len(classes.levels))
+        return {
+            f"{label}[{c}]": tuple(p.tolist()) for c, p in zip(classes.levels, parts, strict=True)
+        }
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The data columns that only random intercepts read."""
+        own, other = (
+            {name for f in self.factors.values() if f.is_random == wanted for name in f.columns}
+            for wanted in (True, False)
+        )
+        return tuple(name for name in self.columns if name in own - other)
+
+    @property
+    def needs(self) -> dict[str, list[str]]:
+        """For each term, those that it cannot go without: its parts, and the classes of `by=`."""
+        terms = dict(zip(self.terms, self._syntax.terms, strict=True))
+
+        def is_part(low: Term, high: Term) -> bool:
+            classes = self.factors[high[0]].classes if high else None
+            gives_levels = classes is not None and _is_main_effect(low, classes, self.factors)
+            return gives_levels or set() < set(low) < set(high)
+
+        return {a: [b for b in terms if is_part(terms[b], terms[a])] for a in terms}
+
     def reading(self, column: str) -> list[str]:
         """The labels of the terms that read this column."""
         pairs = zip(self.terms, self._syntax.terms, strict=True)
@@ -94,7 +118,8 @@ class Design:
         parts += [f"offset({text})" for text in self._syntax.offsets]
         if "Intercept" not in self.terms:
             parts.insert(0, "0")
-        return f"{quote_column(self.response)} ~ {' + '.join(parts) or '1'}"
+        left = self.response if self._syntax.comparison else quote_column(self.response)
+        return f"{left} ~ {' + '.join(parts) or '1'}"
 
 
 def formula_columns(formula: str, columns: Iterable[object]) -> tuple[str, tuple[str, ...]]:
@@ -105,6 +130,28 @@ def formula_columns(formula: str, columns: Iterable[object]) -> tuple[str, tuple
     """
     syntax = parse_formula(formula)
     return syntax.response, _columns(_factors(syntax, columns, trusted=True))
+
+
+def response_columns(formula: str) -> tuple[str, ...]:
+    """The columns that the left side reads."""
+    syntax = parse_formula(formula)
+    return syntax.comparison.columns if syntax.comparison else (syntax.response,)
+
+
+def compared(formula: str, frame: pd.DataFrame) -> pd.Series:
+    """A left side such as `count > 0`, as 1 and 0; NaN where a column is empty.
+
+    >>> compared("count > 0 ~ 1", pd.DataFrame({"count": [3, 0, None]})).tolist()
+    [1.0, 0.0, nan]
+    """
+    test = parse_formula(formula).comparison
+    assert test is not None
+    _require(test.columns, frame)
+    data = pd.DataFrame({name: clean_covariate(frame[name])[0].array for name in test.columns})
+    known, values = data.notna().all(axis=1).to_numpy(), np.full(len(frame), np.nan)
+    if known.any():
+        values[known] = test.evaluate({name: np.asarray(data[name])[known] for name in data})
+    return pd.Series(values, frame.index, name=test.text)
 
 
 def clean_covariates(formula: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
@@ -137,9 +184,9 @@ def build_design(
     syntax = parse_formula(formula)
     factors = _factors(syntax, frame.columns, trusted=trusted, stored=stored or {})
     columns = _columns(factors)
-    if syntax.response in columns:
+    for name in set(response_columns(formula)) & set(columns):
         raise InputError(
-            f"'{syntax.response}' is on both sides of the formula. Take it off the right side: "
+            f"'{name}' is on both sides of the formula. Take it off the right side: "
             "the model adds the neighbours' presence by itself."
         )
     _require(columns, frame)
@@ -147,19 +194,19 @@ def build_design(
         raise InputError("There are no sites to fit.")
     for text, basis in (bases or {}).items():
         factors[text].basis.update(basis)
-    if crossed := [
-        t for term in syntax.terms for t in term if len(term) > 1 and factors[t].n_smoothed
-    ]:
-        raise InputError(
-            f"The smooth {listing(crossed[:1])} is part of an interaction. Add it with '+'; for "
-            "two covariates together, write s(a, b)."
-        )
+    for text in (text for term in syntax.terms if len(term) > 1 for text in term):
+        if factors[text].n_smoothed or factors[text].is_random:
+            raise InputError(
+                f"The term '{text}' is part of an interaction. Add it with '+'. For a smooth of "
+                "two covariates write s(a, b), and for a curve in each class s(a, by=class)."
+            )
+    syntax, added = _with_levels_of_curves(syntax, factors)
     for factor in factors.values():
         factor.train(frame, (stored or {}).get(factor.text))
     for text in syntax.offsets:
         if factors[text].levels is not None or factors[text].width != 1:
             raise InputError(f"offset({text}) must be one number for each site.")
-    coded = _code_terms(syntax.terms, factors)
+    coded = code_terms(syntax.terms, factors)
     recipes = tuple(recipe for columns_of_term in coded for recipe, _ in columns_of_term)
     names = tuple(name for columns_of_term in coded for _, name in columns_of_term)
     labels = [
@@ -169,12 +216,33 @@ def build_design(
         raise InputError(f"Two terms of '{formula}' have the same name. Rename one of the columns.")
     ends = np.cumsum([0, *map(len, coded)])
     terms = {label: tuple(range(ends[i], ends[i + 1])) for i, label in enumerate(labels)}
-    matrix, offset = _assemble(factors, recipes, syntax.offsets, frame)
-    notes = tuple(dict.fromkeys(note for factor in factors.values() for note in factor.notes))
+    matrix, offset = assemble(factors, recipes, syntax.offsets, frame)
+    notes = (*dict.fromkeys(note for factor in factors.values() for note in factor.notes), *added)
     return Design(
         formula.strip(), syntax.response, columns, names, matrix, offset, terms, notes,
         factors, syntax, recipes,
     )  # fmt: skip
+
+
+def _with_levels_of_curves(syntax: Syntax, factors: dict[str, Factor]) -> tuple[Syntax, Notes]:
+    """Each curve of `s(x, by=class)` is centred, so the classes need levels of their own too."""
+    terms, notes = list(syntax.terms), []
+    for text, factor in list(factors.items()):
+        classes = factor.classes
+        if classes and not any(_is_main_effect(term, classes, factors) for term in terms):
+            factors[classes.text] = Factor(classes.text, classes.columns, trusted=False)
+            terms.insert(terms.index((text,)), (classes.text,))
+            told = (
+                f"The term '{classes.label}' was added, to give each curve of '{text}' its level."
+            )
+            notes.append(Note("term-added", told))
+    return replace(syntax, terms=tuple(terms)), tuple(notes)
+
+
+def _is_main_effect(term: Term, classes: Factor, factors: Mapping[str, Factor]) -> bool:
+    if len(term) != 1 or (factor := factors[term[0]]).columns != classes.columns:
+        return False
+    return bool(factor.declared_categories) or factor.text == classes.text
 
 
 def _factors(
@@ -195,75 +263,3 @@ def _require(columns: Sequence[str], frame: pd.DataFrame) -> None:
             raise unknown("column", name, frame.columns)
     if repeated := [name for name in columns if list(frame.columns).count(name) > 1]:
         raise InputError(f"The table has several columns called {listing(repeated)}. Rename them.")
-
-
-def _code_terms(
-    terms: Sequence[Term], factors: Mapping[str, Factor]
-) -> list[list[tuple[Recipe, str]]]:
-    """The recipe and name of each column of each term."""
-    sizes = {text: len(factor.levels or ()) or factor.width for text, factor in factors.items()}
-    if sum(prod(sizes[text] for text in term) for term in terms) > MOST_COLUMNS:
-        raise InputError(f"The formula gives over {MOST_COLUMNS:,} coefficients. Use fewer terms.")
-    coded = []
-    for columns in _contrasts(terms, factors):
-        coded.append(
-            [
-                (tuple(part for part, _ in parts), ":".join(n for _, n in parts) or "Intercept")
-                for column in columns
-                for parts in product(*(_parts(factors[text], level) for text, level in column))
-            ]
-        )
-    return coded
-
-
-def _parts(factor: Factor, level: str) -> list[tuple[tuple[str, int], str]]:
-    if factor.levels is not None:
-        contrast, _, position = level.rpartition(".")
-        name = f"{factor.label}[{contrast and 'T.'}{factor.levels[int(position)]}]"
-        return [((factor.text, int(position)), name)]
-    if factor.width == 1:
-        return [((factor.text, 0), factor.label)]
-    return [((factor.text, i), f"{factor.label}[{i + 1}]") for i in range(factor.width)]
-
-
-def _contrasts(
-    terms: Sequence[Term], factors: Mapping[str, Factor]
-) -> list[list[list[tuple[str, str]]]]:
-    """For each term, its columns as (factor, level): formulaic picks a set of full rank."""
-    if all(factor.levels is None for factor in factors.values()) or not terms:
-        return [[[(text, "") for text in term]] for term in terms]
-    from formulaic import Formula
-
-    # Stand-ins keep the user's names and levels away from formulaic's parser.
-    aliases = {text: f"f{position}" for position, text in enumerate(factors)}
-    texts = {alias: text for text, alias in aliases.items()}
-    stand_ins = {
-        aliases[text]: pd.Categorical([0], range(len(factor.levels))) if factor.levels else [1.0]
-        for text, factor in factors.items()
-    }
-    formula = Formula(
-        [":".join(map(aliases.__getitem__, t)) or "1" for t in terms], _ordering="none"
-    )
-    structure = formula.get_model_matrix(pd.DataFrame(stand_ins), context={}).model_spec.structure
-    part = re.compile(r"(f\d+)(?:\[([T.\d]+)\])?")
-    return [
-        [[(texts[alias], level) for alias, level in part.findall(name)] for name in term.columns]
-        for term in structure
-    ]
-
-
-def _assemble(
-    factors: Mapping[str, Factor],
-    recipes: Sequence[Recipe],
-    offsets: Sequence[str],
-    frame: pd.DataFrame,
-) -> tuple[Floats, Floats]:
-    values = {text: factor.evaluate(frame) for text, factor in factors.items()}
-    matrix, offset = np.ones((len(frame), len(recipes))), np.zeros(len(frame))
-    for position, recipe in enumerate(recipes):
-        for text, index in recipe:
-            part = values[text]
-            matrix[:, position] *= part[:, index] if factors[text].levels is None else part == index
-    for text in offsets:
-        offset += values[text][:, 0]
-    return matrix, offset

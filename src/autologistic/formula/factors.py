@@ -13,8 +13,8 @@ from autologistic.formula.covariates import clean_covariate
 from autologistic.formula.expression import Expression, NotListedError
 from autologistic.formula.python import PythonTerm, StoredTerm
 from autologistic.formula.smooths import is_process
-from autologistic.formula.syntax import column_name
-from autologistic.formula.tokens import SMOOTH, function_name
+from autologistic.formula.syntax import column_name, random_group
+from autologistic.formula.tokens import BY, SMOOTH, function_name, quote_column
 from autologistic.formula.transforms import (
     STRAIGHT_BEYOND,
     TRANSFORMS,
@@ -24,7 +24,7 @@ from autologistic.formula.transforms import (
 )
 from autologistic.notes import Note
 
-MOST_LEVELS = 200
+MOST_LEVELS, MOST_GROUPS = 200, 900
 _RESERVED = ("Intercept", "eta")
 
 
@@ -32,22 +32,27 @@ class Factor:
     """Reads its text once, learns from the fitted data in `train`, and is then only read."""
 
     def __init__(self, text: str, columns: Collection[str], *, trusted: bool) -> None:
-        name = column_name(text)
-        self.text = text
+        name, group = column_name(text), random_group(text)
+        self.text, self.is_random = text, group is not None
         self.label = text if name is None else f"`{name}`" if name in _RESERVED else name
         self.levels: tuple[Any, ...] | None = None
         self.width = 1
+        #: For a smooth with `by=`: the classes that each have a curve of their own.
+        self.classes: Factor | None = None
         self.notes: list[Note] = []
         self._states: dict[str, State] = {}
         self._text_columns: set[str] = set()
         self.source: Expression | PythonTerm | StoredTerm
         try:
             known = columns if name is None else [name]
-            self.source = Expression.parse(text, known, [*TRANSFORMS, "C"])
+            source = f"C({group})" if group else text
+            self.source = Expression.parse(source, known, [*TRANSFORMS, "C"])
         except NotListedError:
             if not trusted:
                 raise
             self.source = PythonTerm(text, columns)
+        if self.n_smoothed:
+            self.classes = self._classes_of_smooth(columns)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -69,7 +74,7 @@ class Factor:
 
     @property
     def names_its_basis(self) -> bool:
-        return self.n_smoothed > 0 and "bs" in read_options(self._calls()[0])[1]
+        return self.n_smoothed > 0 and "bs" in (k.arg for k in self._calls()[0].keywords)
 
     @property
     def basis(self) -> State:
@@ -78,7 +83,9 @@ class Factor:
 
     @property
     def declared_categories(self) -> tuple[str, ...]:
-        """The column, if the factor is C(column)."""
+        """The column, if the factor is C(column) or has `by=C(column)`."""
+        if self.classes:
+            return self.classes.declared_categories
         call = self._category_call()
         return self.columns if call and isinstance(call.args[0], ast.Name) else ()
 
@@ -92,6 +99,8 @@ class Factor:
         if stored is not None and isinstance(self.source, PythonTerm):
             self.source = StoredTerm(self.text, data, stored)
         self._text_columns = {name for name in data if data[name].dtype.kind != "f"}
+        if self.n_smoothed:
+            self._check_smoothed_columns(data)
         values = self._values(data)
         if isinstance(self.source, PythonTerm):
             self.source.check_site_by_site(data, values)
@@ -106,6 +115,42 @@ class Factor:
                     f"Beyond the fitted range, '{self.label}' goes on as a straight line.",
                 )
             )
+
+    def _classes_of_smooth(self, columns: Collection[str]) -> "Factor | None":
+        assert isinstance(self.source, Expression)
+        call, aliases = self._calls()[0], self.source.aliases
+        if any(isinstance(each, ast.Constant) for each in call.args):
+            raise InputError(
+                f"In '{self.text}', s() takes covariates, and its options by name. For a larger "
+                "or smaller basis write s(temp, k=20)."
+            )
+        match next((each.value for each in call.keywords if each.arg == BY), None):
+            case None:
+                return None
+            case ast.Name(id=name) if name in aliases:
+                return Factor(quote_column(aliases[name]), columns, trusted=False)
+            case ast.Call(ast.Name(id="C"), [ast.Name(id=name)], []) if name in aliases:
+                return Factor(f"C({quote_column(aliases[name])})", columns, trusted=False)
+        raise InputError(f"In '{self.text}', by= takes a column of classes, without quotes.")
+
+    def _check_smoothed_columns(self, data: pd.DataFrame) -> None:
+        if self.classes:
+            self.classes.train(data)
+            if self.classes.levels is None:
+                raise InputError(
+                    f"In '{self.text}', by= needs classes, and '{self.classes.label}' holds "
+                    f"numbers. If they are codes, write by=C({self.classes.text}). For a curve "
+                    "that changes with a number, smooth the two together: s(a, b)."
+                )
+        assert isinstance(self.source, Expression)
+        for each in self._calls()[0].args:
+            name = self.source.aliases.get(each.id) if isinstance(each, ast.Name) else None
+            if name in self._text_columns:
+                raise InputError(
+                    f"'{name}' holds classes, which have no order for '{self.text}' to smooth "
+                    f"along. For an effect of each class write {quote_column(name)}, or "
+                    f"(1 | {quote_column(name)}) to shrink them towards their mean."
+                )
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
         """Numbers with a column for each of `width`; for categories, positions in `levels`."""
@@ -147,7 +192,9 @@ class Factor:
             raise ValueError(f"{name}() must be a term of its own; use ':' for an interaction")
         if name == "C":
             return values
-        return apply_transform(call, values, self._states.setdefault(ast.dump(call), {}))
+        state = self._states.setdefault(ast.dump(call), {})
+        options = [each for each in call.keywords if name != SMOOTH or each.arg != BY]
+        return apply_transform(ast.Call(call.func, call.args, options), values, state)
 
     def _calls(self) -> list[ast.Call]:
         tree = self.source.tree if isinstance(self.source, Expression) else None
@@ -160,10 +207,11 @@ class Factor:
         if values.ndim != 1 or pd.isna(values).any():
             raise InputError(f"'{self.text}' does not give one category for each site.")
         seen = [_plain(value) for value in pd.unique(values)]
-        if len(seen) > MOST_LEVELS or len(seen) < 2:
+        most = MOST_GROUPS if self.is_random else MOST_LEVELS
+        if len(seen) > most or len(seen) < 2:
             raise InputError(
                 f"'{self.label}' has {len(seen):,} categories ({listing(seen, 4)}); a term needs "
-                f"2 to {MOST_LEVELS}. Group them, or leave the term out."
+                f"2 to {most}. Group them, or leave the term out."
             )
         order, reference = self._category_options()
         if order is None and len(self.columns) == 1:
@@ -220,7 +268,8 @@ class Factor:
         found, distinct = pd.factorize(values, use_na_sentinel=False)
         known = {str(level): position for position, level in enumerate(self.levels)}
         codes = np.array([known.get(str(_plain(value)), -1) for value in distinct])[found]
-        if (codes < 0).any():
+        # A group that the fit has not seen has no intercept of its own, and so gets the mean.
+        if (codes < 0).any() and not self.is_random:
             raise InputError(
                 f"'{self.label}' has categories that the model was not fitted to: "
                 f"{listing(map(_plain, pd.unique(values[codes < 0])))} (at sites "

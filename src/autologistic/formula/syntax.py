@@ -4,12 +4,15 @@ Parsed here rather than by formulaic, which reads `x**2` as `x`, drops a stray `
 word, and expands products without a limit.
 """
 
+import ast
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from autologistic.errors import InputError
-from autologistic.formula.tokens import NUMBER, QUOTED, WORD, check_text
+from autologistic.formula.expression import Expression
+from autologistic.formula.tokens import NUMBER, QUOTED, WORD, check_text, function_name
 
 MOST_TERMS = 1_000
 _DEEPEST = 30
@@ -23,9 +26,13 @@ _CLOSING = {"(": ")", "{": "}"}
 
 @dataclass(frozen=True)
 class Syntax:
-    """A formula's response, its terms by degree, and the expressions of its offsets."""
+    """A formula's response, its terms by degree, and the expressions of its offsets.
+
+    A response that is a `comparison`, such as `count > 0`, is named by its text.
+    """
 
     response: str
+    comparison: Expression | None
     terms: tuple[Term, ...]
     offsets: tuple[str, ...]
 
@@ -57,20 +64,68 @@ def parse_formula(formula: str) -> Syntax:
             "'present ~ temp + rain'. For no covariates, write 'present ~ 1'."
         )
     response = column_name(left)
-    if response is None:
-        raise InputError(
-            f"The left side of the formula must be one column, not '{left}'. Put a name that holds "
-            "spaces or signs in backticks; work out anything else beforehand, as a column."
-        )
     terms = _Parser(right).parse()
     offsets = [term for term in terms if any(re.match(r"offset\s*\(", text) for text in term)]
     if any(len(term) > 1 for term in offsets):
         raise InputError(f"In '{formula}', an offset is part of an interaction. Add it with '+'.")
     return Syntax(
-        response,
+        response or left,
+        None if response else _comparison(left),
         tuple(sorted((term for term in terms if term not in offsets), key=len)),
         tuple(text[text.index("(") + 1 : -1] for (text,) in offsets),
     )
+
+
+def _comparison(left: str) -> Expression:
+    with suppress(InputError):
+        expression = Expression.parse(left)
+        tree = expression.tree
+        if isinstance(tree, ast.Call) and function_name(tree) == "I":
+            tree = tree.args[0]
+        if isinstance(tree, ast.Compare | ast.BoolOp) and expression.columns:
+            return expression
+    raise InputError(
+        f"The left side of the formula must be one column, or a comparison such as count > 0; not "
+        f"'{left}'. Put a name that holds spaces or signs in backticks; work out anything else "
+        "beforehand, as a column."
+    )
+
+
+def random_group(text: str) -> str | None:
+    """What the groups are, if the factor is a random intercept.
+
+    >>> random_group("(1 | region)")
+    'region'
+    """
+    match = re.fullmatch(r"\(1 \| (.+)\)", text)
+    return match and match[1]
+
+
+def _random_intercept(pieces: list[re.Match[str]], start: int, text: str) -> tuple[str, int] | None:
+    """If the bracket at `start` holds a bar of its own: the term as we spell it, and its end."""
+    depth, bar = 0, None
+    for end in range(start, len(pieces)):
+        depth += (pieces[end][0] == "(") - (pieces[end][0] == ")")
+        bar = end if depth == 1 and pieces[end][0] == "|" and bar is None else bar
+        if depth == 0:
+            break
+    if bar is None or depth:
+        return None
+    effect = text[pieces[start].end() : pieces[bar].start()].strip()
+    group = text[pieces[bar].end() : pieces[end].start()].strip()
+    whole = text[pieces[start].start() : pieces[end].end()]
+    if effect != "1":
+        raise InputError(
+            f"Only intercepts can be random, as in (1 | region), so '{whole}' cannot be fitted. "
+            "For an effect that differs between the groups, write x:C(region), or "
+            "s(x, by=region). A logical 'or' goes inside I()."
+        )
+    if column_name(group) is None:
+        raise InputError(
+            f"In '{whole}', the groups must be one column. For plots within regions, give every "
+            "plot an id of its own, and write (1 | region) + (1 | plot)."
+        )
+    return f"(1 | {group})", end
 
 
 def _tokens(text: str) -> list[str]:
@@ -81,6 +136,10 @@ def _tokens(text: str) -> list[str]:
     start = 0
     while start < len(pieces):
         end = start
+        if pieces[start][0] == "(" and (random := _random_intercept(pieces, start, text)):
+            tokens.append(random[0])
+            start = random[1] + 1
+            continue
         if pieces[start][0] == "{":
             end = _closing(pieces, start, text)
         elif re.fullmatch(WORD, pieces[start][0]) and pieces[start + 1 :][:1]:
@@ -171,7 +230,7 @@ class _Parser:
             if not self.take(")"):
                 raise self.unexpected(self.tokens[-1] if self.tokens else "(")
             return terms
-        if re.fullmatch(NUMBER, token) or not re.match(r"\w|`.", token):
+        if re.fullmatch(NUMBER, token) or not re.match(r"\w|`.|\(1 ", token):
             raise self.unexpected(token)
         return [(token,)]
 
@@ -212,6 +271,8 @@ class _Parser:
     def unexpected(self, token: str) -> InputError:
         if token == "/":
             advice = "For a ratio write I(a / b); for b nested in a, write a + a:b."
+        elif token == "|":
+            advice = "A random intercept needs its brackets: (1 | region)."
         elif token == ".":
             advice = "Name each covariate."
         elif re.fullmatch(NUMBER, token) or token in "<>=%":

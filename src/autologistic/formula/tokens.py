@@ -8,7 +8,7 @@ from collections.abc import Collection
 from autologistic.errors import InputError
 
 LONGEST = 10_000
-SMOOTH = "s"
+SMOOTH, BY = "s", "by"
 _DEEPEST = 100
 _ALIAS = "_column{}_"
 

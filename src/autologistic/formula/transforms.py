@@ -12,7 +12,7 @@ import numpy as np
 
 from autologistic.arrays import Array, Floats
 from autologistic.formula.smooths import smooth
-from autologistic.formula.tokens import SMOOTH, data_arguments, function_name
+from autologistic.formula.tokens import BY, SMOOTH, data_arguments, function_name
 
 State = dict[str, Any]
 _MOST_COLUMNS = 100
@@ -85,6 +85,8 @@ def _cubic(cyclic: bool) -> Callable[..., Floats]:
             raise ValueError("give the spline df=... or knots=[...]")
         if constraints != "center":
             raise ValueError("the spline is always centred, so that it can join an intercept")
+        if not cyclic and df == 1:
+            raise ValueError("df must be 2 or more; with one it is the covariate itself")
         _check_size(x, state, df=df if df is not None else len(knots or ()))
         basis = cubic_spline(x, df, knots, lower_bound, upper_bound, "center", cyclic, _state=state)
         return np.column_stack(list(basis.values()))
@@ -116,6 +118,7 @@ def apply_transform(call: ast.Call, values: Array, state: State) -> Floats:
         inspect.signature(function).bind(values, state, *options, **keywords)
     except TypeError:
         known = ", ".join(list(inspect.signature(function).parameters)[2:]) or "none"
+        known += f", {BY}" * (name == SMOOTH)
         raise TypeError(f"the options of {name}() are: {known}") from None
     finite = np.isfinite(values).reshape(len(values), -1).all(axis=1)
     if not finite.all():

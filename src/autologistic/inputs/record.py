@@ -9,7 +9,15 @@ import pandas as pd
 
 from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
-from autologistic.formula.design import Design, build_design, clean_covariates, formula_columns
+from autologistic.formula.design import (
+    Design,
+    build_design,
+    clean_covariates,
+    compared,
+    formula_columns,
+    response_columns,
+)
+from autologistic.formula.syntax import parse_formula
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
 from autologistic.gis.states import parse_presence
@@ -62,16 +70,7 @@ class Inputs:
 
     @property
     def shrinkable(self) -> tuple[Shrinkage, ...]:
-        if self.design is None:
-            return ()
-        terms, found = self.design.terms, []
-        for label, factor in self.design.single_factors.items():
-            if factor.n_smoothed:
-                straight = 0 if factor.fades else factor.n_smoothed
-                found.append(Shrinkage.of_smooth(label, terms[label], straight))
-            elif factor.levels and len(factor.levels) > 2:
-                found.append(Shrinkage.of_classes(label, terms[label], len(factor.levels)))
-        return tuple(found)
+        return () if self.design is None else shrinkable_terms(self.design)
 
     def hiding(self, sites: Mask) -> Floats:
         """The responses, with these sites not surveyed."""
@@ -101,6 +100,20 @@ class Inputs:
         area = self.area.assign(**{self.response: values})
         whole = area if self.kept.all() else self.input_area.assign(**{self.response: everywhere})
         return replace(self, input_area=whole, area=area, y=recorded, visits=visits)
+
+
+def shrinkable_terms(design: Design) -> tuple[Shrinkage, ...]:
+    found = []
+    for label, factor in design.single_factors.items():
+        columns = design.terms[label]
+        if factor.n_smoothed:
+            straight = 0 if factor.fades else factor.n_smoothed
+            found += [Shrinkage.of_smooth(*each, straight) for each in design.curves(label).items()]
+        elif factor.is_random:
+            found.append(Shrinkage.of_random(label, columns))
+        elif factor.levels and len(factor.levels) > 2:
+            found.append(Shrinkage.of_classes(label, columns, len(factor.levels)))
+    return tuple(found)
 
 
 def as_area(
@@ -134,14 +147,24 @@ def formula_inputs(
             area, offset = area.assign(**{name: offset}), name
         formula = f"{formula} + offset({quote_column(offset)})"
     response, columns = formula_columns(formula, area.frame.columns)
-    area, renamed = with_columns(with_position(area, columns), (response, *columns))
+    area, renamed = with_response_column(with_position(area, columns), formula)
+    area, renamed_too = with_columns(area, (response, *columns))
     covariates, cleaned = clean_covariates(formula, area.frame)
     kept, left_out = complete_rows(covariates)
     design = build_design(formula, area.frame[kept], trusted=trusted)
     y = read_response(area.frame[response], response)[kept]
-    notes = (*renamed, *cleaned, *left_out, *design.notes)
+    notes = (*renamed, *renamed_too, *cleaned, *left_out, *design.notes)
     parts = response, y, design.matrix, design.offset, design.names
     return Inputs(area, area if kept.all() else area.subset(kept), kept, *parts, design, notes)
+
+
+def with_response_column(area: StudyArea, formula: str) -> tuple[StudyArea, Notes]:
+    """A left side such as `count > 0` becomes a column of that name, unless there is one."""
+    response, read = parse_formula(formula).response, response_columns(formula)
+    if response in area.frame.columns or response in read:
+        return area, ()
+    area, notes = with_columns(area, read)
+    return area.assign(**{response: compared(formula, area.frame)}), notes
 
 
 def with_columns(area: StudyArea, names: Sequence[str]) -> tuple[StudyArea, Notes]:

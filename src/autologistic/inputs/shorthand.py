@@ -8,7 +8,8 @@ import pandas as pd
 from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing
 from autologistic.figures.projection import choose_display
-from autologistic.formula.syntax import column_name, split_formula, with_dots_filled
+from autologistic.formula.design import response_columns
+from autologistic.formula.syntax import split_formula, with_dots_filled
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
 from autologistic.gis.coordinates import move_points
@@ -20,10 +21,10 @@ _MOST_CLASSES, _FEWEST_SMOOTHED = 30, 10
 
 def without_dots(formula: str, area: StudyArea, leave: Collection[str] = ()) -> str:
     """`.` is every column of numbers or classes, but for responses and the sites' own places."""
-    response = column_name(split_formula(formula)[0])
 
     def terms(smoothed: bool) -> list[str]:
-        skipped = {str(name).casefold() for name in (response, *leave)}
+        responses = response_columns(f"{split_formula(formula)[0]} ~ 1")
+        skipped = {str(name).casefold() for name in (*responses, *leave)}
         found = {
             quote_column(str(name)): values
             for name, values in area.frame.items()

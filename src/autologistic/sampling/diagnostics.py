@@ -30,14 +30,23 @@ def effective_size(trace: Floats) -> Floats:
     return np.minimum(size, everything)
 
 
+def drift(trace: Floats) -> float:
+    """The largest gap between early and late draws, as a z-score."""
+    half = len(trace) // 2
+    change = trace[half:].mean(axis=0) - trace[:half].mean(axis=0)
+    return _largest_z(trace, change.mean(axis=0), change.var(axis=0, ddof=1) / len(change))
+
+
 def disagreement(trace: Floats, start: Integers) -> float:
-    """The largest gap between groups of chains, or between early and late draws, as a z-score."""
-    means, half = trace.mean(axis=0), len(trace) // 2
-    drift = trace[half:].mean(axis=0) - trace[:half].mean(axis=0)
-    gaps, variances = [drift.mean(axis=0)], [drift.var(axis=0, ddof=1) / len(drift)]
+    """The larger of the `drift`, and the largest gap between groups of chains as a z-score."""
+    means, scores = trace.mean(axis=0), [drift(trace)]
     for group in np.unique(start):
         inside, outside = means[start == group], means[start != group]
-        gaps.append(inside.mean(axis=0) - outside.mean(axis=0))
-        variances.append(sum(part.var(axis=0, ddof=1) / len(part) for part in (inside, outside)))
-    rounding = 1e-9 * (1 + np.abs(means).max(axis=0))
+        variance = sum(part.var(axis=0, ddof=1) / len(part) for part in (inside, outside))
+        scores.append(_largest_z(trace, inside.mean(axis=0) - outside.mean(axis=0), variance))
+    return float(np.max(scores))
+
+
+def _largest_z(trace: Floats, gaps: Floats, variances: Floats | float) -> float:
+    rounding = 1e-9 * (1 + np.abs(trace.mean(axis=0)).max(axis=0))
     return float(np.max(np.abs(gaps) / (np.sqrt(variances) + rounding)))

@@ -7,13 +7,13 @@ import numpy as np
 
 from autologistic.arrays import Floats
 from autologistic.progress import Progress
-from autologistic.sampling.diagnostics import r_hat
+from autologistic.sampling.diagnostics import drift, r_hat
 
 CHAINS = 128
 _LEAPS = 12
 _FIRST_STEP, _LONGEST_STEP, _AIMED_ACCEPTANCE = 0.1, 0.3, 0.85
 _TUNING_MOVES, _MOVES_JUDGED = 12, 8
-_MOST_R_HAT = 1.1
+_MOST_R_HAT, _MOST_DRIFT = 1.1, 4.5
 
 
 class Density(Protocol):
@@ -29,15 +29,20 @@ class Density(Protocol):
 
 @dataclass(frozen=True)
 class Report:
-    """`r_hat` is the largest of any coordinate; `thinning` counts the moves between two draws."""
+    """What the chains say of themselves. `thinning` counts the moves between two draws.
+
+    `r_hat` is the largest of any coordinate. `drift` is the largest change of a coordinate's spread
+    from the early draws to the late ones, as a z-score: chains that still fan out show there.
+    """
 
     r_hat: float
+    drift: float
     acceptance: float
     thinning: int
 
     @property
     def settled(self) -> bool:
-        return self.r_hat < _MOST_R_HAT
+        return self.r_hat < _MOST_R_HAT and self.drift < _MOST_DRIFT
 
 
 class HamiltonianChains:
@@ -62,7 +67,9 @@ class HamiltonianChains:
             while True:
                 self._tune(progress)
                 self._kept, acceptance = self._run(_MOVES_JUDGED, thinning, progress)
-                self.report = Report(float(r_hat(np.array(self._kept)).max()), acceptance, thinning)
+                trace = np.array(self._kept)
+                widening = drift(np.abs(trace - np.median(trace, axis=(0, 1))))
+                self.report = Report(float(r_hat(trace).max()), widening, acceptance, thinning)
                 if self.report.settled or 2 * thinning > most_thinning:
                     break
                 thinning *= 2

@@ -62,8 +62,8 @@ class SmoothPosterior(AtMaximum):
         if (report := self._chains.report).settled:
             return ()
         text = (
-            f"The chains that draw plausible smooths still disagree (R-hat {report.r_hat:.2f}, "
-            f"where under 1.1 is agreement; {report.acceptance:.0%} of their moves were accepted). "
+            f"The chains that draw plausible smooths have not settled (R-hat {report.r_hat:.2f}, "
+            f"drift {report.drift:.1f} standard errors, {report.acceptance:.0%} accepted). "
             "Intervals and filled maps that rest on them cannot be trusted. Fit with a larger "
             "effort=, or give the smooths a smaller k=."
         )
