@@ -1,5 +1,3 @@
-import sys
-
 import geopandas
 import numpy as np
 import pandas as pd
@@ -335,8 +333,8 @@ def test_nodata_for_one_layer_spares_the_others(tmp_path):
 
 @pytest.mark.parametrize("categorical", [False, True])
 @pytest.mark.parametrize("crs", [UTM, 4326])
-def test_means_without_exactextract(tmp_path, monkeypatch, small_windows, categorical, crs):
-    pytest.importorskip("exactextract")
+def test_zonal_values_are_those_of_exactextract(tmp_path, small_windows, categorical, crs):
+    exactextract = pytest.importorskip("exactextract")
     shapes = mosaic(15)
     shapes[0] = shapes[0].difference(shapes[0].centroid.buffer(4000)).union(cell(-9, 3, 12, 2))
     shapes = shapes.to_crs(crs)
@@ -344,12 +342,12 @@ def test_means_without_exactextract(tmp_path, monkeypatch, small_windows, catego
     values = np.random.default_rng(1).integers(0, 4, (25, 25)).astype(float)
     values[5:9, 3:20] = np.nan
     step = Affine((east - west) / 27, 0, west, 0, (south - north) / 26, north)
-    area, layers = al.read(shapes), {"t": raster(tmp_path / "t.tif", values, step, crs)}
-    expected = area.with_covariates(layers, categorical=["t"] * categorical)
-    monkeypatch.setitem(sys.modules, "exactextract", None)
-    found = area.with_covariates(layers, categorical=["t"] * categorical)
-    assert np.allclose(found.frame["t"].astype(float), expected.frame["t"].astype(float))
-    assert found.notes == expected.notes
+    file = raster(tmp_path / "t.tif", values, step, crs, nodata=np.nan)
+    weight = "area_spherical_m2" if crs == 4326 else "fraction"
+    statistic = f"value={'majority' if categorical else 'mean'}(coverage_weight={weight})"
+    expected = exactextract.exact_extract(file, shapes.to_frame(), statistic, output="pandas")
+    found = al.read(shapes).sample(file, categorical=categorical)
+    assert np.allclose(found, expected["value"].astype(float), equal_nan=True)
 
 
 def test_plots_that_are_specks_in_a_cell(tmp_path):

@@ -1,25 +1,20 @@
 """A raster's values over polygons, each cell weighted by the area that they share."""
 
-from collections.abc import Callable
-from importlib.util import find_spec
+from collections.abc import Iterator
 from typing import Any
 
-import geopandas
 import numpy as np
+import pandas as pd
 import shapely
 
 from autologistic.arrays import Array, Floats
 from autologistic.gis import coordinates
-from autologistic.gis.rasters import coverage
-from autologistic.gis.rasters import raster as rasters
-from autologistic.gis.rasters.raster import Raster, Window
-from autologistic.neighborhood import globe
+from autologistic.gis.rasters.coverage import Stretches, stretches
+from autologistic.gis.rasters.raster import Raster
 from autologistic.progress import Progress
 
-# exactextract ignores a cell of which less than this share is covered, as rounding.
+# Less than this share of a polygon, or of a cell, is the rounding of a border that they share.
 _GRAZING = 1e-6
-# Over polygons of more cells than this, it is the slower.
-_VAST = 100_000
 
 
 def over_polygons(
@@ -30,77 +25,49 @@ def over_polygons(
     Without `learn`, the raster knows its range already.
     """
     shapes = coordinates.move_shapes(shapes, crs, raster.crs, raster.centre)
-    values, covered = np.full(len(shapes), np.nan), np.zeros(len(shapes))
+    count = len(shapes)
+    values, (cells, ground, total) = np.full(count, np.nan), np.zeros((3, count))
     inside = shapely.intersects(shapely.envelope(shapes), shapely.box(*raster.bounds))
     if not inside.any():
-        return values, covered
-    shapes = shapes[inside]
+        return values, cells
+    shapes = np.where(inside, shapes, None)
     if learn:
         raster.learn_range(raster.beneath(shapely.bounds(shapely.get_parts(shapes))))
+    by_class: list[pd.Series] = []
+    for block, covered in _windows(raster, shapes):
+        known = covered.sums(~np.isnan(block))
+        cells += np.bincount(covered.site, known * covered.share, count)
+        if categorical:
+            by_class += covered.ground_by_class(block)
+        else:
+            sums = covered.sums(np.where(np.isnan(block), 0, block))
+            ground += np.bincount(covered.site, known * covered.ground, count)
+            total += np.bincount(covered.site, sums * covered.ground, count)
     sizes = shapely.area(shapes) / abs(raster.transform.determinant)
-    summarise = (
-        _by_exactextract if _suits_exactextract(raster, shapes, sizes) else coverage.summarise
-    )
-    with Progress(f"Reading {raster.label}", 100, "%") as progress:
-        done = [0]
-
-        def report(share: float) -> None:
-            progress.advance(int(100 * share) - done[0])
-            done[0] = int(100 * share)
-
-        values[inside], cells = summarise(raster, shapes, categorical, report)
-    covered[inside] = cells / sizes
-    return np.where(covered > 0, values, np.nan), covered
+    has_data = cells > _GRAZING * np.minimum(sizes, 1)
+    if by_class:
+        values = np.where(has_data, _commonest(pd.concat(by_class), count), np.nan)
+    else:
+        np.divide(total, ground, out=values, where=has_data)
+    return values, np.divide(cells, sizes, out=np.zeros(count), where=has_data)
 
 
-def _suits_exactextract(raster: Raster, shapes: Array, sizes: Floats) -> bool:
-    """It has no wheel for Linux on ARM, is off in grads and at the poles, and loses specks."""
-    if raster.crs is not None and raster.crs.is_geographic:
-        polar = np.abs(shapely.total_bounds(shapes)[1::2]).max() > coverage.POLAR
-        if polar or globe.degrees_per_unit(raster.crs) != 1:
-            return False
-    if sizes.mean() > _VAST:
-        return False
-    return bool(sizes.min() > 1000 * _GRAZING) and find_spec("exactextract") is not None
+def _windows(raster: Raster, shapes: Array) -> Iterator[tuple[Floats, Stretches]]:
+    """The values beneath the polygons, a window at a time, with the cells that each one covers."""
+    parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    tree, tiles = shapely.STRtree(parts), list(raster.window(shapely.total_bounds(parts)).tiles())
+    with Progress(f"Reading {raster.label}", len(tiles), "tile") as progress:
+        for tile in tiles:
+            if len(near := tree.query(shapely.box(*raster.bounds_of(tile)))):
+                window = tile.within(raster.window(shapely.total_bounds(parts[near])))
+                if window.size:
+                    yield raster.read(window), stretches(raster, window, parts[near], owner[near])
+            progress.advance(1)
 
 
-def _by_exactextract(
-    raster: Raster, shapes: Array, categorical: bool, report: Callable[[float], None]
-) -> tuple[Floats, Floats]:
-    from exactextract import exact_extract
-    from exactextract.raster import RasterSource
-
-    class Windows(RasterSource):  # type: ignore[misc]
-        """Lets exactextract ask for the windows that it needs."""
-
-        def res(self) -> tuple[float, float]:
-            return raster.transform.a, -raster.transform.e
-
-        def extent(self) -> tuple[float, float, float, float]:
-            return raster.bounds
-
-        def nodata_value(self) -> float:
-            return np.nan
-
-        def srs_wkt(self) -> None:
-            return None
-
-        def read_window(self, x0: int, y0: int, nx: int, ny: int) -> Floats:
-            return raster.read(Window(y0, y0 + ny, x0, x0 + nx))
-
-    lonlat = raster.crs is not None and raster.crs.is_geographic
-    weight = ", coverage_weight=area_spherical_m2" if lonlat else ""
-    table = exact_extract(
-        Windows(),
-        # exactextract wants some CRS, though only to compare it with the raster's.
-        geopandas.GeoDataFrame(geometry=shapes, crs=raster.crs or coordinates.LONLAT),
-        [
-            f"value={'majority' if categorical else 'mean'}(min_coverage_frac={_GRAZING}{weight})",
-            "cells=count",
-        ],
-        output="pandas",
-        strategy="raster-sequential",
-        max_cells_in_memory=rasters.WINDOW_CELLS,
-        progress=lambda share, _: report(share),
-    )
-    return table["value"].to_numpy(dtype=float, na_value=np.nan), table["cells"].to_numpy()
+def _commonest(by_class: pd.Series, count: int) -> Floats:
+    """From areas by site and code. Of codes that tie, the highest is taken."""
+    areas = by_class.groupby(level=[0, 1]).sum()
+    best = areas[areas >= areas.groupby(level=0).transform("max") * (1 - 1e-9)].index
+    codes = pd.Series(best.get_level_values(1), best.get_level_values(0), dtype=float)
+    return codes.groupby(level=0).max().reindex(range(count)).to_numpy()
