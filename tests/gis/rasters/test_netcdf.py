@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import rasterio.shutil
 import xarray
-from made_files import raster
+from made_files import noted, raster
 
 import autologistic as al
 from autologistic import InputError
@@ -29,7 +29,8 @@ ROTATED = {
 
 
 def written(folder, values=VALUES, x=LON, y=LAT, mapping=None, swapped=False, **attributes):
-    with netCDF4.Dataset(folder / "v.nc", "w", format="NETCDF3_CLASSIC") as file:
+    format = attributes.pop("format", "NETCDF3_CLASSIC")
+    with netCDF4.Dataset(folder / "v.nc", "w", format=format) as file:
         for name, centres, about in (x, y):
             file.createDimension(name, len(centres))
             file.createVariable(name, "f8", name)[:] = centres
@@ -181,8 +182,132 @@ def test_a_file_that_gdal_wrote(tmp_path):
     assert np.array_equal(second.frame, first.frame)
 
 
-def test_a_file_that_is_cut_short(tmp_path):
-    file = written(tmp_path, np.ones((3, 300)), x=("lon", np.arange(300.0), LON[2]))
-    file.write_bytes(file.read_bytes()[:-2000])
-    with pytest.raises(InputError, match="cut short"):
-        al.read(file)
+@pytest.mark.parametrize("format", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
+@pytest.mark.parametrize("records", [(), ("v",), ("v", "w")])
+def test_a_file_that_is_cut_short(tmp_path, format, records):
+    path = tmp_path / "v.nc"
+    with netCDF4.Dataset(path, "w", format=f"NETCDF3_{format}") as file:
+        file.history = "a long header " * 30
+        file.createDimension("time", None if records else 3)
+        for name, centres, _ in (("lon", LON[1][:3], {}), LAT):
+            file.createDimension(name, 3)
+            file.createVariable(name, "f8", name)[:] = centres
+        for name in records or "v":
+            file.createVariable(name, "i2", ("time", "lat", "lon"))[:] = np.full((3, 3, 3), 0x0707)
+    whole = path.read_bytes()
+    end = whole.rindex(b"\x07") + 1
+    path.write_bytes(whole[:end])
+    assert set(al.read(f"{path}:v:3").frame["v"]) == {0x0707}
+    for size in (end - 1, end - 30, 600, 100, 10):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match=r"v\.nc is cut short"):
+            al.read(f"{path}:v:1")
+
+
+def with_bounds(path, **bounds):
+    with netCDF4.Dataset(path, "a") as file:
+        file.createDimension("ends", 2)
+        for name, pairs in bounds.items():
+            file.createVariable(f"{name}_bnds", "f8", (name, "ends"))[:] = pairs
+            file[name].bounds = f"{name}_bnds"
+    return path
+
+
+@pytest.mark.parametrize("reach", [(0, 1), (0, -1), (-0.5, 0.5)])
+def test_bounds_place_the_cells(tmp_path, opened, reach):
+    lon, lat = (np.add.outer(axis[1], reach) for axis in (LON, LAT))
+    area = al.read(opened(with_bounds(written(tmp_path), lon=lon, lat=lat)))
+    assert area.grid.bounds == (lon.min(), lat.min(), lon.max(), lat.max())
+    assert area.frame["v"].tolist() == VALUES.ravel().tolist()
+
+
+def test_bounds_that_wrap_or_end_at_the_poles_move_nothing(tmp_path):
+    lon, lat = np.arange(0, 360, 10.0), np.arange(-90, 91, 10.0)
+    path = written(tmp_path, np.ones((19, 36)), ("lon", lon, LON[2]), ("lat", lat, LAT[2]))
+    before = al.read(path).grid.transform
+    ends = {
+        "lon": np.add.outer(lon, (-5, 5)) % 360,
+        "lat": np.add.outer(lat, (-5, 5)).clip(-90, 90),
+    }
+    assert al.read(with_bounds(path, **ends)).grid.transform == before
+
+
+def test_bounds_give_the_height_of_a_single_row(tmp_path):
+    path = with_bounds(written(tmp_path, VALUES[:1], y=("lat", [50], LAT[2])), lat=[[50, 53]])
+    assert al.read(path).grid.bounds == (10, 50, 14, 53)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scale", "offset"),
+    [("i2", 0.001, 280), ("u2", 0.01, 0), ("i4", 1, 0), ("i2", np.float32(1e-4), np.float32(280))],
+)
+def test_cells_that_were_never_written(tmp_path, opened, kind, scale, offset):
+    values = np.ma.masked_array(np.linspace(30_000, 100, 12).reshape(3, 4).astype(kind))
+    values[0] = -30_000 if kind == "i2" else 30_000
+    values[2] = np.ma.masked
+    path = written(tmp_path, values, format="NETCDF4", scale_factor=scale, add_offset=offset)
+    with netCDF4.Dataset(path) as file:
+        expected = file["v"][:].compressed()
+    area = al.read(opened(path))
+    assert len(expected) == 8 and np.allclose(area.frame["v"], expected)
+    assert noted(area, "4 cells", "never written")
+    assert al.read(path, nodata=np.nan).n_sites == 12
+
+
+@pytest.mark.parametrize("with_times", [False, True])
+def test_one_map_of_a_billion(tmp_path, with_times):
+    with netCDF4.Dataset(path := written(tmp_path, format="NETCDF4"), "a") as file:
+        file.createDimension("time", 10**9)
+        file.createVariable("tas", "f4", ("time", "lat", "lon"), chunksizes=(1, 3, 4))[6] = VALUES
+        if with_times:
+            file.createVariable("time", "f8", "time", chunksizes=(100,))
+    assert al.read(f"{path}:tas:7").frame["tas"].tolist() == VALUES.ravel().tolist()
+    with pytest.raises(InputError, match=r"1,000,000,000 steps.*v\.nc:tas:1"):
+        al.read(f"{path}:tas")
+
+
+def test_time_and_depth_are_chosen_each_on_its_own(tmp_path):
+    values = np.add.outer([[10.0, 4], [20, 5], [30, 6]], np.zeros((3, 4)))
+    axes = {"lon": LON, "lat": LAT, "depth": ("depth", [0, 500], {"units": "m"})}
+    sea = xarray.Dataset({"t": (("time", "depth", "lat", "lon"), values)}, axes)
+    sea.to_netcdf(path := tmp_path / "sea.nc")
+    with pytest.raises(InputError, match=r"'time' \(3 steps\) and 'depth'.*sea\.nc:t:1:1"):
+        al.read(f"{path}:t:2")
+    for source in (f"{path}:t:2:2", f"{path}:2:2", f"{path}:t:t_4"):
+        area = al.read(source)
+        assert set(area.frame["t"]) == {5} and noted(area, "step 2 of time and depth 500 m")
+    assert set(area.sample(sea["t"], band="3:1")) == {30}
+    assert set(area.sample(sea["t"].isel(depth=[1]), band=3)) == {6}
+    assert noted(al.read(path), "sea.nc:t:3:1", "depth 0 m")
+    with pytest.raises(InputError, match=r"'depth'.*1 to 2"):
+        al.read(f"{path}:t:1:3")
+
+
+@pytest.mark.parametrize(
+    ("kind", "projection"),
+    [("lambert_conformal_conic", "lcc"), ("albers_conical_equal_area", "aea")],
+)
+@pytest.mark.parametrize("origin", [25.0, 40.0])
+def test_a_cone_with_one_standard_parallel(tmp_path, kind, projection, origin):
+    mapping = {"grid_mapping_name": kind, "standard_parallel": 25.0}
+    mapping |= {"latitude_of_projection_origin": origin, "longitude_of_central_meridian": -95.0}
+    area = al.read(written(tmp_path, mapping=mapping, **projected("km", 300)))
+    expected = pyproj.Proj(proj=projection, lat_1=25, lat_2=25, lat_0=origin, lon_0=-95)
+    xy = area.centroids().T
+    assert np.allclose(pyproj.Proj(area.crs)(*xy, inverse=True), expected(*xy, inverse=True))
+
+
+@pytest.mark.parametrize("text", ["wgs: lat lon crs: x y", "crs: y x wgs: lat lon"])
+def test_the_mapping_that_names_the_axes_is_taken(tmp_path, opened, text):
+    path = written(tmp_path, mapping=pyproj.CRS(27700).to_cf(), **projected("m", 1000, 400_000))
+    with netCDF4.Dataset(path, "a") as file:
+        file.createVariable("wgs", "i4").setncatts(pyproj.CRS(4326).to_cf())
+        file["v"].grid_mapping = text
+    assert al.read(opened(path)).crs == 27700
+
+
+def test_a_given_crs_stands_in_for_a_mapping_that_cannot_be_that_of_the_axes(tmp_path):
+    path = written(tmp_path, mapping=pyproj.CRS(4326).to_cf(), **projected("m", 1000, 400_000))
+    with pytest.raises(InputError, match="Give the right crs"):
+        al.read(path)
+    assert al.read(path, crs=27700).crs == 27700

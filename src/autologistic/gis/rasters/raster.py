@@ -43,6 +43,8 @@ class Stored:
     declares_nodata: bool = False
     # The least and the greatest stored value that is data.
     valid: tuple[float, float] | None = None
+    # What NetCDF leaves in cells that were never written.
+    default_fill: float | None = None
     notes: Notes = ()
     sources: tuple[Path, ...] = ()
 
@@ -110,7 +112,7 @@ class Raster:
             self._notes += (Note("scale-applied", f"{text} were applied."),)
         self._nodata, self._suspects = hints.nodata, sentinels.suspects(0, 0)
         self._masked: Counter[float] = Counter()
-        self._invalid = self._overridden = 0
+        self._emptied: Counter[str] = Counter()
         self.world = seam.cylinder(self.crs)
         self.wraps, self._first_column = False, 0
         if self.world is not None:
@@ -144,17 +146,24 @@ class Raster:
         notes = list(self._notes)
         if self._masked:
             notes.append(sentinels.note(self.label, self._masked, self._masked.total(), "cells"))
-        if self._invalid:
+        if count := self._emptied["unwritten"]:
             text = (
-                f"{self._invalid:,} cells of {self.label} are outside the range that it declares "
+                f"{count:,} cells of {self.label} hold {self.stored.default_fill:.10g}, which "
+                "NetCDF leaves in cells that were never written; they were taken as missing. If "
+                "they are data, pass nodata=nan (--nodata nan)."
+            )
+            notes.append(Note("default-fill", text))
+        if count := self._emptied["invalid"]:
+            text = (
+                f"{count:,} cells of {self.label} are outside the range that it declares "
                 "valid, and were taken as missing. If they are data, as after a change of units, "
                 "delete its valid_range, valid_min and valid_max."
             )
             notes.append(caution("outside-valid-range", text))
-        if self._overridden and self.stored.declares_nodata:
+        if (count := self._emptied["nodata"]) and self.stored.declares_nodata:
             text = (
                 f"{self.label} declares its own value for no data, and nodata= (--nodata) took "
-                f"{self._overridden:,} more cells, which hold {self._nodata:g}, as missing. If "
+                f"{count:,} more cells, which hold {self._nodata:g}, as missing. If "
                 "they are data, give nodata for the other layers alone, by their names."
             )
             notes.append(caution("nodata-overrides", text))
@@ -216,9 +225,8 @@ class Raster:
 
     def read(self, window: Window) -> Floats:
         """The values in a window; NaN beyond the raster."""
-        values, invalid, overridden = self._declared(window)
-        self._invalid += invalid
-        self._overridden += overridden
+        values, emptied = self._declared(window)
+        self._emptied.update(emptied)
         found = self._guessed(values)
         if found.any():
             self._masked.update(pd.Series(values[found]).value_counts().to_dict())
@@ -236,16 +244,20 @@ class Raster:
     def _guessed(self, values: Floats) -> Mask:
         return sentinels.find(values, self._suspects if sentinels.guesses(self._nodata) else ())
 
-    def _declared(self, window: Window) -> tuple[Floats, int, int]:
-        """The stored values; and how many were emptied as invalid, and as the user's nodata."""
-        values, invalid, overridden = self._fetch(window), 0, 0
-        if self.stored.valid is not None:
-            found = (values < self.stored.valid[0]) | (values > self.stored.valid[1])
-            values[found], invalid = np.nan, int(found.sum())
+    def _declared(self, window: Window) -> tuple[Floats, dict[str, int]]:
+        """The stored values, NaN where said to be missing; and the count for each reason."""
+        values, emptied = self._fetch(window), {}
+
+        def empty(reason: str, found: Mask) -> None:
+            values[found], emptied[reason] = np.nan, int(found.sum())
+
         if self._nodata is not None:
-            found = sentinels.equal(values, [self._nodata])
-            values[found], overridden = np.nan, int(found.sum())
-        return values, invalid, overridden
+            empty("nodata", sentinels.equal(values, [self._nodata]))
+        if self.stored.default_fill is not None and sentinels.guesses(self._nodata):
+            empty("unwritten", values == self.stored.default_fill)
+        if self.stored.valid is not None:
+            empty("invalid", (values < self.stored.valid[0]) | (values > self.stored.valid[1]))
+        return values, emptied
 
     def _fetch(self, window: Window) -> Floats:
         height, width = self.stored.shape

@@ -20,8 +20,9 @@ from autologistic.errors import InputError
 from autologistic.gis.coordinates import LONLAT
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose, split_source
-from autologistic.gis.rasters import ascii_grids, cf, labelled, r_grids
+from autologistic.gis.rasters import ascii_grids, r_grids
 from autologistic.gis.rasters.bands import chosen_bands
+from autologistic.gis.rasters.netcdf import axes, variables
 from autologistic.gis.rasters.raster import Raster, Stored
 from autologistic.notes import Note
 
@@ -33,7 +34,7 @@ _ENDINGS = (
 
 def is_raster(source: Any) -> bool:
     if not isinstance(source, str | PathLike):
-        return labelled.is_xarray(source)
+        return variables.is_xarray(source)
     path = split_source(source)[0]
     if path.suffix.lower() == ".txt":
         return ascii_grids.is_ascii_grid(path)
@@ -58,9 +59,9 @@ def open_bands(
 ) -> Iterator[list[Raster]]:
     """The one chosen band; or, with `every`, all that the source's name leaves open."""
     selectors = [] if band is None else str(band).split(":")
-    if labelled.is_xarray(source):
+    if variables.is_xarray(source):
         yield [
-            Raster(stored, hints) for stored in labelled.of_object(source, hints, selectors, every)
+            Raster(stored, hints) for stored in variables.of_object(source, hints, selectors, every)
         ]
         return
     if not isinstance(source, str | PathLike):
@@ -70,8 +71,8 @@ def open_bands(
     options = rasterio.Env(GDAL_CACHEMAX=128 * 2**20, AAIGRID_DATATYPE="Float64")
     try:
         with options, ExitStack() as stack:
-            if labelled.is_netcdf(path):
-                found = labelled.of_file(path, hints, own + selectors, every, stack)
+            if variables.is_netcdf(path):
+                found = variables.of_file(path, hints, own + selectors, every, stack)
             else:
                 found = _bands(path, own + selectors, every, stack)
             yield [Raster(stored, hints) for stored in found]
@@ -156,7 +157,7 @@ def _stored(dataset: Any, number: int, name: str, label: str, path: Path) -> Sto
         )
     elif not crs and any(re.match("degrees?_?e", text, re.I) for text in dataset.tags().values()):
         crs = LONLAT
-        notes.append(cf.wgs84_note(label))
+        notes.append(axes.wgs84_note(label))
     kind = np.dtype(dataset.dtypes[number - 1])
     declared = dataset.nodatavals[number - 1]
     return Stored(

@@ -1,18 +1,16 @@
-"""Where a CF variable lies: its two axes, their units and their CRS."""
+"""Where a CF variable lies: its two axes, with their bounds and units."""
 
 import re
-import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from affine import Affine
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from autologistic.arrays import Floats
 from autologistic.errors import InputError
 from autologistic.gis.coordinates import LONLAT
+from autologistic.gis.rasters.netcdf import mappings
 from autologistic.neighborhood import globe, seam
 from autologistic.notes import Note, Notes
 
@@ -36,16 +34,11 @@ _METRES = {
     "ft|foot|feet": 0.3048,
     "us[_ ]survey[_ ]f(oo|ee)t": 1200 / 3937,
 }
-# Where GDAL, rioxarray and R's raster and terra leave a CRS as text.
-_CRS_TEXTS = (
-    "crs_wkt", "spatial_ref", "esri_pe_string", "crs", "proj4", "proj4_params", "proj4string",
-    "proj4text", "epsg_code",
-)  # fmt: skip
 # The share of a cell by which a coordinate may be off, as on a Gaussian grid.
 _UNEVEN = 0.05
 
 
-def axes(array: Any) -> tuple[Any, Any] | None:
+def horizontal(array: Any) -> tuple[Any, Any] | None:
     """The names of the coordinates along x and y, whatever their order in the variable."""
     found = []
     for side in (0, 1):
@@ -66,11 +59,12 @@ def coordinate_names(dataset: Any) -> list[Any]:
     ]
 
 
-def as_map(array: Any, label: str) -> tuple[Any, Floats, Floats]:
+def as_map(array: Any, owner: Any, label: str) -> tuple[Any, Floats, Floats]:
     """The array with y and x as its last dimensions; and its cells' centres along x and y."""
-    names = axes(array)
+    names = horizontal(array)
     assert names is not None
     (across, x), (up, y) = (_line(array[name], label) for name in names)
+    x, y = _centred(x, array, names[0], owner), _centred(y, array, names[1], owner)
     if across == up:
         raise InputError(f"{label} is a list of places, not a grid. Give it as a table.")
     if _is_longitude(array[names[0]]) and not _is_even(x):
@@ -95,10 +89,13 @@ def georeference(
     array: Any, x: Floats, y: Floats, owner: Any, given: CRS | None, label: str
 ) -> tuple[Affine, CRS | None, Notes]:
     """The transform of the cells, in the units of the CRS; and the CRS, if one is declared."""
-    names = axes(array)
+    names = horizontal(array)
     assert names is not None
     across, up = (array[name] for name in names)
-    crs, notes = _declared_crs(array, owner, _metres(across) or 1.0, label), []
+    crs, notes = mappings.declared_crs(array, owner, names, _metres(across) or 1.0, label), []
+    if given and crs and crs.is_geographic and _metres(across):
+        # A mapping that describes the longitudes and latitudes beside the axes.
+        crs = None
     if _is_rotated(across):
         if not ((used := crs or given) and used.is_geographic and used.is_derived):
             raise InputError(
@@ -118,10 +115,11 @@ def georeference(
         text = f"The axes of {label} were converted from {_units(across)} to the units of its CRS."
         notes.append(Note("axes-converted", text))
     x, y = x * factors[0], y * factors[1]
-    width, height = _step(x), _step(y)
+    width = _step(x) or _cell_size(array, names[0], owner) * factors[0]
+    height = _step(y) or -_cell_size(array, names[1], owner) * factors[1]
     if not (width or height):
         raise InputError(f"{label} has only one cell, whose size is unknown. Give more of it.")
-    # A single row or column does not say how wide it is; its cells are taken to be square.
+    # Without bounds, the cells of a single row or column are taken to be square.
     width, height = width or abs(height), height or -abs(width)
     return Affine(width, 0, x[0] - width / 2, 0, height, y[0] - height / 2), crs, tuple(notes)
 
@@ -188,6 +186,44 @@ def _line(coordinate: Any, label: str) -> tuple[Any, Floats]:
     )
 
 
+def _bounds(array: Any, name: Any, owner: Any) -> tuple[Floats, Floats] | None:
+    """An axis as its file has it, and how far from each coordinate its cell's two borders lie."""
+    axis = array[name]
+    key = axis.attrs.get("bounds") or axis.encoding.get("bounds")
+    if axis.ndim != 1 or not isinstance(key, str):
+        return None
+    found = mappings.companions(array, owner, [key, name])
+    if not {key, name} <= set(found) or found[key].shape != (found[name].size, 2):
+        return None
+    values = np.array(found[name], dtype=float).ravel()
+    reach = np.array(found[key], dtype=float) - values[:, None]
+    if _is_longitude(axis) and _metres(axis) is None:
+        reach = (reach + 180) % 360 - 180
+    # Bounds that do not hold their coordinates are left over from before a change of the axis.
+    slack = _UNEVEN * np.ptp(reach, axis=1)
+    holds = (reach.min(axis=1) <= slack) & (reach.max(axis=1) >= -slack)
+    return (values, reach) if holds.all() else None
+
+
+def _centred(line: Floats, array: Any, name: Any, owner: Any) -> Floats:
+    """The middles of the cells. By their bounds, coordinates may lie elsewhere, as at a corner."""
+    if (bounds := _bounds(array, name, owner)) is None:
+        return line
+    values, shifts = bounds[0], bounds[1].mean(axis=1)
+    if np.abs(shifts).max() < 1e-3 * np.ptp(bounds[1], axis=1).min():
+        return line
+    if np.array_equal(values, line) and _is_even(line + shifts):
+        return line + shifts
+    # The median passes over the half cells at the poles of a global grid.
+    return line + np.median(shifts)
+
+
+def _cell_size(array: Any, name: Any, owner: Any) -> float:
+    """By the bounds of an axis; 0 if it has none."""
+    bounds = _bounds(array, name, owner)
+    return 0.0 if bounds is None else float(np.median(np.ptp(bounds[1], axis=1)))
+
+
 def _step(centres: Floats) -> float:
     return float(centres[-1] - centres[0]) / max(len(centres) - 1, 1)
 
@@ -213,59 +249,3 @@ def _to_map_units(axis: Any, crs: CRS | None, label: str) -> float:
     factor = metres / globe.metres_per_unit(crs)
     # Files say "feet" for either kind.
     return 1.0 if abs(factor - 1) < 1e-5 else factor
-
-
-def _declared_crs(array: Any, owner: Any, metres: float, label: str) -> CRS | None:
-    name = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
-    # The long form is "crs: x y".
-    name = name and str(name).partition(":")[0].strip()
-    mappings = _mappings(array, owner, name)
-    if name in mappings or len(mappings) == 1:
-        return _from_attributes(mappings.get(name) or next(iter(mappings.values())), metres, label)
-    return _from_text(array.attrs) or _from_text(owner.attrs)
-
-
-def _mappings(array: Any, owner: Any, name: str | None) -> dict[Any, Mapping[str, Any]]:
-    variables = getattr(owner, "variables", owner.coords)
-    file = array.encoding.get("source")
-    if name and name not in variables and isinstance(file, str):
-        # A variable that was taken out of its Dataset has left its mapping behind in the file.
-        import xarray
-
-        try:
-            with xarray.open_dataset(file, decode_cf=False) as whole:
-                variables = dict(whole.variables)
-        except (OSError, ValueError):
-            return {}
-    return {
-        key: variable.attrs
-        for key, variable in variables.items()
-        if variable.size <= 1 and {"grid_mapping_name", *_CRS_TEXTS} & set(variable.attrs)
-    }
-
-
-def _from_text(attributes: Mapping[str, Any]) -> CRS | None:
-    for key in _CRS_TEXTS:
-        try:
-            return CRS(attributes[key])
-        except (KeyError, CRSError):
-            continue
-    return None
-
-
-def _from_attributes(attributes: Mapping[str, Any], metres: float, label: str) -> CRS | None:
-    if (crs := _from_text(attributes)) is not None or "grid_mapping_name" not in attributes:
-        return crs
-    parameters = dict(attributes)
-    try:
-        # CF gives these in the units of the axes; but no false origin is over 100,000 km away.
-        origin = {k: float(parameters.get(k, 0)) for k in ("false_easting", "false_northing")}
-        if metres != 1 and max(map(abs, origin.values())) * metres < 1e8:
-            parameters |= {key: value * metres for key, value in origin.items()}
-        with warnings.catch_warnings(action="ignore"):
-            return CRS.from_cf(parameters)
-    except (CRSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The grid mapping '{attributes['grid_mapping_name']}' of {label} cannot be read "
-            f"({error}). Complete it, or give it a 'crs_wkt'."
-        ) from None

@@ -12,12 +12,14 @@ from autologistic.errors import InputError, listing
 from autologistic.gis import sentinels
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose
-from autologistic.gis.rasters import cf
-from autologistic.gis.rasters.bands import chosen_bands
+from autologistic.gis.rasters.netcdf import axes, classic
+from autologistic.gis.rasters.netcdf.slices import chosen_slices
 from autologistic.gis.rasters.raster import Stored
 
 _ENDINGS = (".nc", ".nc4", ".cdf", ".grd")
 _SIGNATURES = (b"CDF", b"\x89HDF")
+# xarray loads the coordinates of every axis. Those of a longer one are left in the file.
+_LONGEST_AXIS = 5_000_000
 
 
 def is_xarray(source: Any) -> bool:
@@ -34,23 +36,36 @@ def is_netcdf(path: Path) -> bool:
 def of_file(
     path: Path, hints: Hints, selectors: list[str], every: bool, stack: ExitStack
 ) -> list[Stored]:
+    import netCDF4
     import xarray
 
+    if classic.is_cut_short(path):
+        raise InputError(f"{path.name} is cut short. Download or write it again.")
     try:
+        with netCDF4.Dataset(path) as file:
+            long = [name for name, axis in file.dimensions.items() if axis.size > _LONGEST_AXIS]
         # It remarks on variables that have two values for "missing", and masks both.
         with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
             groups = xarray.open_groups(
-                path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+                path,
+                engine="netcdf4",
+                decode_times=False,
+                decode_timedelta=False,
+                cache=False,
+                drop_variables=long,
             )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path.name} cannot be read as NetCDF: {error}") from None
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path.name} cannot be read as NetCDF ({reason}). If it is cut short or damaged, "
+            "download or write it again."
+        ) from None
     variables: dict[str, tuple[Any, Any]] = {}
     for group, dataset in groups.items():
         stack.callback(dataset.close)
         inherited = {k: v for k, v in groups["/"].coords.items() if k not in dataset.variables}
         found = _variables(dataset.assign_coords(inherited))
         variables |= {f"{group}/{name}".lstrip("/"): each for name, each in found.items()}
-    _require_whole(path, groups["/"])
     return _chosen(variables, path, hints, selectors, every)
 
 
@@ -58,7 +73,7 @@ def of_object(source: Any, hints: Hints, selectors: list[str], every: bool) -> l
     if hasattr(source, "data_vars"):
         return _chosen(_variables(source), None, hints, selectors, every)
     name = str(source.name or "value")
-    if cf.axes(source) is None:
+    if axes.horizontal(source) is None:
         raise InputError(
             f"The dimensions of the array '{name}' are {listing(source.dims)}. It needs x and y, "
             "or lon and lat, with their coordinates."
@@ -66,26 +81,13 @@ def of_object(source: Any, hints: Hints, selectors: list[str], every: bool) -> l
     return _chosen({name: (source, source)}, None, hints, selectors, every)
 
 
-def _require_whole(path: Path, dataset: Any) -> None:
-    """The classic format gives zeros for the part of a file that a download left out."""
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    needed = sum(
-        variable.size * np.dtype(variable.encoding.get("dtype", variable.dtype)).itemsize
-        for variable in dataset.variables.values()
-        if variable.dtype.kind in "iuf"
-    )
-    if classic and path.stat().st_size < needed:
-        raise InputError(f"{path.name} is cut short. Download or write it again.")
-
-
 def _variables(dataset: Any) -> dict[str, tuple[Any, Any]]:
     """The variables that are maps, each with the Dataset that holds its CRS."""
-    dataset = dataset.set_coords(cf.coordinate_names(dataset))
+    dataset = dataset.set_coords(axes.coordinate_names(dataset))
     return {
         str(name): (array, dataset)
         for name, array in dataset.data_vars.items()
-        if array.ndim >= 2 and array.dtype.kind in "biuf" and cf.axes(array)
+        if array.ndim >= 2 and array.dtype.kind in "biuf" and axes.horizontal(array)
     }
 
 
@@ -102,7 +104,7 @@ def _chosen(
             f"No variable of {holder} is a map. One needs x and y, or lon and lat, with their "
             "coordinates."
         )
-    if len(names) == len(selectors) == 1 and _is_band(selectors[0], *variables[names[0]]):
+    if len(names) == 1 and selectors and _is_band(selectors[0], names[0], variables[names[0]][0]):
         selectors = [names[0], *selectors]
     if selectors or not every:
         way_out = f"Choose one, as in '{holder}:{names[0]}'." if path else "Pass one of them."
@@ -114,9 +116,9 @@ def _chosen(
     return found
 
 
-def _is_band(selector: str, array: Any, _: Any) -> bool:
-    """Whether a lone selector chooses a band of the only variable, and does not name that."""
-    named = selector.casefold() == str(array.name).casefold()
+def _is_band(selector: str, name: str, array: Any) -> bool:
+    """Whether the first selector chooses a band of the only variable, and is not its name."""
+    named = selector.casefold() in (name.casefold(), str(array.name).casefold())
     return not named and (selector.isdecimal() or array.squeeze().ndim > 2)
 
 
@@ -130,11 +132,10 @@ def _bands(
     selectors: list[str],
     every: bool,
 ) -> list[Stored]:
-    array, x, y = cf.as_map(array, label)
-    transform, crs, notes = cf.georeference(array, x, y, owner, hints.crs, label)
-    names = _band_names(array, name)
+    array, x, y = axes.as_map(array, owner, label)
+    transform, crs, notes = axes.georeference(array, x, y, owner, hints.crs, label)
     scale, offset = (
-        float(np.ravel(_said(array, key, usual))[0])
+        float(np.ravel(_attribute(array, key, usual))[0])
         for key, usual in (("scale_factor", 1), ("add_offset", 0))
     )
     file = path or array.encoding.get("source")
@@ -142,51 +143,40 @@ def _bands(
     declares = bool(np.isfinite(_empty_values(array)).any())
     return [
         Stored(
-            name=name if selectors else names[number - 1],
-            label=label if len(names) == 1 else f"{label}:{number}",
+            name=part.name,
+            label=part.label,
             shape=array.shape[-2:],
             transform=transform,
             crs=crs,
-            fetch=_fetcher(array, number, scale, offset, label),
+            fetch=_fetcher(array, part.index, scale, offset, label),
             scale=scale,
             offset=offset,
             top=float(np.iinfo(kind).max) if kind.kind in "iu" and not declares else None,
             declares_nodata=declares,
             valid=_valid_range(array, scale, offset),
-            notes=notes,
+            default_fill=_default_fill(array, file),
+            notes=notes + part.notes,
             sources=(Path(file),) if isinstance(file, str | Path) else (),
         )
-        for number in chosen_bands(names, selectors, every, label)
+        for part in chosen_slices(array, name, label, selectors, every)
     ]
 
 
-def _band_names(array: Any, name: str) -> list[str]:
-    count = int(np.prod(array.shape[:-2]))
-    if count == 1:
-        return [name]
-    # rioxarray keeps a GeoTIFF's band names in long_name.
-    for labels in (array[array.dims[0]].to_numpy(), np.ravel(array.attrs.get("long_name", ""))):
-        texts = labels.dtype.kind in "OU" and all(isinstance(text, str) for text in labels)
-        if texts and len(set(labels)) == len(labels) == count:
-            return [str(text) for text in labels]
-    return [f"{name}_{number}" for number in range(1, count + 1)]
-
-
-def _said(array: Any, key: str, usual: Any = None) -> Any:
+def _attribute(array: Any, key: str, usual: Any = None) -> Any:
     """An attribute, which xarray moves to `encoding` once it has acted on it."""
     return array.attrs.get(key, array.encoding.get(key, usual))
 
 
 def _stored_type(array: Any) -> np.dtype[Any]:
     kind = np.dtype(array.encoding.get("dtype", array.dtype))
-    unsigned = kind.kind == "i" and str(_said(array, "_Unsigned")).lower() == "true"
+    unsigned = kind.kind == "i" and str(_attribute(array, "_Unsigned")).lower() == "true"
     return np.dtype(f"u{kind.itemsize}") if unsigned else kind
 
 
 def _as_stored(values: Any, array: Any) -> Floats:
     """The classic format has no unsigned types, and keeps their upper half as negative numbers."""
     numbers, kind = np.array(values, dtype=float), _stored_type(array)
-    if kind.kind == "u" and _said(array, "_Unsigned"):
+    if kind.kind == "u" and _attribute(array, "_Unsigned"):
         numbers[numbers < 0] += 2.0 ** (8 * kind.itemsize)
     return numbers
 
@@ -195,8 +185,20 @@ def _empty_values(array: Any) -> Floats:
     found: list[float] = []
     for key in ("_FillValue", "missing_value", "nodata"):
         with suppress(TypeError, ValueError):
-            found += _as_stored(np.ravel(_said(array, key, [])), array).tolist()
+            found += _as_stored(np.ravel(_attribute(array, key, [])), array).tolist()
     return np.array(found)
+
+
+def _default_fill(array: Any, file: Any) -> float | None:
+    """What cells that were never written hold, if the variable has no `_FillValue`."""
+    from netCDF4 import default_fillvals
+
+    kind = np.dtype(array.encoding.get("dtype", array.dtype))
+    in_netcdf = isinstance(file, str | Path) and is_netcdf(Path(file))
+    # Bytes have so few values that all of them count as data.
+    if not in_netcdf or kind.itemsize == 1 or _attribute(array, "_FillValue") is not None:
+        return None
+    return float(_as_stored([default_fillvals[kind.str[1:]]], array)[0])
 
 
 def _valid_range(array: Any, scale: float, offset: float) -> tuple[float, float] | None:
@@ -222,11 +224,8 @@ def _valid_range(array: Any, scale: float, offset: float) -> tuple[float, float]
     return float(np.nan_to_num(low, nan=-np.inf)), float(np.nan_to_num(high, nan=np.inf))
 
 
-def _fetcher(array: Any, number: int, scale: float, offset: float, label: str) -> Any:
-    band, empty = (
-        array.variable[np.unravel_index(number - 1, array.shape[:-2])],
-        _empty_values(array),
-    )
+def _fetcher(array: Any, index: tuple[int, ...], scale: float, offset: float, label: str) -> Any:
+    band, empty = array.variable[index], _empty_values(array)
     unpacked = (scale, offset) != (1, 0) and not {"scale_factor", "add_offset"} & set(array.attrs)
 
     def fetch(rows: slice, cols: slice) -> Floats:
@@ -238,7 +237,9 @@ def _fetcher(array: Any, number: int, scale: float, offset: float, label: str) -
             # Sentinels and limits speak of the stored numbers, so these are recovered.
             values = (values - offset) / scale
             if _stored_type(array).kind in "iu":
-                values = np.where(np.abs(values - values.round()) < 0.1, values.round(), values)
+                # Unpacking in single precision blurs them, the more so with a large offset.
+                whole = np.abs(values - values.round()) < 0.1 + 2e-7 * abs(offset / scale)
+                values = np.where(whole, values.round(), values)
         elif "_Unsigned" in array.attrs:
             values = _as_stored(values, array)
         values[sentinels.equal(values, empty)] = np.nan
