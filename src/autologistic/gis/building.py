@@ -30,7 +30,7 @@ from autologistic.neighborhood.graph import Graph
 from autologistic.neighborhood.grids import regular
 from autologistic.neighborhood.grids.cells import from_cells
 from autologistic.neighborhood.limits import MAX_GRID_CELLS
-from autologistic.neighborhood.points.linking import link_points
+from autologistic.neighborhood.points.linking import are_hexagon_centres, link_points
 from autologistic.neighborhood.rules import Rule, block_column
 from autologistic.notes import Note, Notes, caution
 from autologistic.records import recast
@@ -94,6 +94,10 @@ def assemble(
         graph = link_grid(grid, ids, neighbors or "rook", crs)
     elif are_polygons(shapes):
         graph = Neighborhood.from_polygons(shapes, neighbors or "rook", snap=snap)
+    elif neighbors is None and are_hexagon_centres(_centres(shapes, crs), crs):
+        text = "The points are the centres of hexagons, and were linked as those cells adjoin."
+        graph = Neighborhood.from_points(shapes, "hexagon", ids=ids)
+        graph = graph._noting(Note("hexagon-centres", text))
     else:
         graph = Neighborhood.from_points(shapes, neighbors or "delaunay", ids=ids)
     if neighbors is None:

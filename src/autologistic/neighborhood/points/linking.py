@@ -65,7 +65,7 @@ def link_points(xy: Floats, ids: pd.Index, rule: Rule, crs: Any, edge: Mask | No
         pairs = _within(xy[located], rule, crs)
         notes += _map_units_note(xy[located], rule, crs)
     elif rule.name == "hexagon":
-        pairs, outline = _hexagons(xy[located])
+        pairs, outline = _hexagons(xy[located], crs)
     if outline is None or rule.name in _TRIANGULATED:
         plane = globe.flattened(places) if curved else places
         mesh = triangulation.triangulate(plane)
@@ -259,18 +259,44 @@ def _within(xy: Floats, rule: Rule, crs: Any) -> Integers:
     return pairs
 
 
-def _hexagons(xy: Floats) -> tuple[Integers, Mask]:
-    # On a hexagonal lattice the next ring of centres is √3 times as far as the first.
-    step = regular.spacing(xy)
-    pairs = KDTree(xy).query_pairs(1.5 * step, output_type="ndarray")
+def are_hexagon_centres(xy: Floats, crs: Any) -> bool:
+    """Whether points that came without a rule are clearly the centres of hexagonal cells."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    pairs = _hexagon_links(xy, crs) if len(xy) >= 7 else None
+    if pairs is None:
+        return False
     degrees = np.bincount(pairs.ravel(), minlength=len(xy))
-    lengths = np.linalg.norm(xy[pairs[:, 0]] - xy[pairs[:, 1]], axis=1)
-    if degrees.max() > 6 or lengths.min() < 0.8 * step or lengths.max() > 1.3 * step:
+    return bool(degrees.max() == 6 and np.median(degrees) >= 3)
+
+
+def _hexagons(xy: Floats, crs: Any) -> tuple[Integers, Mask]:
+    if (pairs := _hexagon_links(xy, crs)) is None:
         raise InputError(
             "The points are not the centres of regular hexagons. Give the hexagons as polygons, "
             "or choose 'gabriel' or 'delaunay'."
         )
-    return pairs, degrees < 6
+    return pairs, np.bincount(pairs.ravel(), minlength=len(xy)) < 6
+
+
+def _hexagon_links(xy: Floats, crs: Any) -> Integers | None:
+    """The adjacent centres, if the points form a hexagonal lattice on their map or on the globe."""
+    pairs = _first_ring(xy)
+    if pairs is None and globe.is_placed(crs):
+        space = globe.positions(globe.lonlat(xy, crs))
+        return _first_ring(space) if np.isfinite(space).all() else None
+    return pairs
+
+
+def _first_ring(space: Floats) -> Integers | None:
+    # On a hexagonal lattice the next ring of centres is √3 times as far as the first.
+    step, tree = regular.spacing(space), KDTree(space)
+    # A sample rules out scattered points quickly, and crowds whose pairs would fill the memory.
+    if not step or tree.query(space[:: len(space) // 5000 + 1], k=[2])[0].min() < 0.8 * step:
+        return None
+    pairs = tree.query_pairs(1.5 * step, output_type="ndarray")
+    lengths = np.linalg.norm(space[pairs[:, 0]] - space[pairs[:, 1]], axis=1)
+    is_regular = lengths.min() >= 0.8 * step and lengths.max() <= 1.3 * step
+    return pairs if is_regular and np.bincount(pairs.ravel()).max() <= 6 else None
 
 
 def _sites_at(place_pairs: Integers, place_of: Integers) -> Integers:
