@@ -14,7 +14,7 @@ from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve, split_source
 from autologistic.gis.rasters import alignment
 from autologistic.gis.rasters.sources import is_raster, open_bands
-from autologistic.gis.sites import Area, Sites, as_classes
+from autologistic.gis.sites import Area, Sites
 from autologistic.gis.tables.archives import is_shadow
 
 
@@ -116,11 +116,14 @@ def with_layers(
     """`nodata` is for single layers, and `hints` for the rest."""
     chosen = [resolve(name, layers, "covariate") for name in categorical]
     for name, layer in layers.items():
-        classes, own = name in chosen, hints.of_layer(name, nodata)
         found = layer.at_sites(
-            area, own, categorical=classes, interpolate=interpolate and not classes, fill=fill
+            area,
+            hints.of_layer(name, nodata),
+            categorical=name in chosen,
+            interpolate=interpolate,
+            fill=fill,
         )
         notes = (*found.notes, *area._replaces(name))
-        area = area._with_column(name, as_classes(found.values) if classes else found.values)
+        area = area._with_column(name, found.column)
         area = area._noting(*notes, sources=found.sources)
     return area

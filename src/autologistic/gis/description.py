@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from autologistic.errors import listing
+from autologistic.gis.rasters.classes import names_of
 from autologistic.gis.sites import Sites
 from autologistic.gis.states import is_presence, parse_presence
 
@@ -80,6 +81,12 @@ def _column(values: pd.Series) -> str:
         return "{:,} present, {:,} absent, {:,} not surveyed".format(*counts)
     if values.dtype.kind in "iuf":
         text = f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.6g}"
+    elif names := names_of(values):
+        sites = known.value_counts().loc[lambda count: count > 0]
+        shown = [
+            f"{code} ({names.get(code, 'no name')}) at {n:,}" for code, n in sites.head().items()
+        ]
+        text = f"{len(sites):,} classes: {', '.join(shown)}{', …' * (len(sites) > 5)}"
     else:
         kinds = known.astype(str).unique()
         what = "classes" if values.dtype == "category" else "texts"

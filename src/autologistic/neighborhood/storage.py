@@ -1,6 +1,7 @@
 """A neighbourhood as JSON values and plain arrays, which can be saved without pickle."""
 
 import io
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from autologistic.notes import restored
 
 FORMAT_VERSION = 1
 _OPTIONAL = ("outside", "coordinates", "cells")
+_CATEGORY_NAMES = b"category_names"
 _FLAGS = ("labelled", "periodic", "geographic")
 
 
@@ -37,6 +39,11 @@ def pack_table(table: pd.DataFrame) -> Array:
     if table.index.dtype == object and not isinstance(table.index, pd.MultiIndex):
         table.index = storable(table.index)
     arrow, sink = pyarrow.Table.from_pandas(table), io.BytesIO()
+    # Arrow drops the name of a column's categories, in which a raster's classes keep their names.
+    found = [getattr(getattr(kind, "categories", None), "name", None) for kind in table.dtypes]
+    if names := {at: name for at, name in enumerate(found) if isinstance(name, str)}:
+        extra = {_CATEGORY_NAMES: json.dumps(names)}
+        arrow = arrow.replace_schema_metadata(arrow.schema.metadata | extra)
     with pyarrow.ipc.new_file(sink, arrow.schema) as writer:
         writer.write_table(arrow)
     return np.frombuffer(sink.getvalue(), dtype=np.uint8)
@@ -45,7 +52,12 @@ def pack_table(table: pd.DataFrame) -> Array:
 def unpack_table(packed: Array) -> pd.DataFrame:
     import pyarrow
 
-    return pyarrow.ipc.open_file(packed.tobytes()).read_pandas()
+    file = pyarrow.ipc.open_file(packed.tobytes())
+    table = file.read_pandas()
+    for at, name in json.loads((file.schema.metadata or {}).get(_CATEGORY_NAMES, "{}")).items():
+        column = table.iloc[:, int(at)].cat
+        table.isetitem(int(at), column.rename_categories(column.categories.rename(name)))
+    return table
 
 
 def pack_ids(ids: pd.Index) -> Array:

@@ -16,6 +16,7 @@ from autologistic.formula.covariates import clean_covariate
 from autologistic.gis import StudyArea
 from autologistic.gis.covariates import Layer, named_layers
 from autologistic.gis.hints import Hints
+from autologistic.gis.rasters import classes
 from autologistic.neighborhood.ids import locate
 from autologistic.notes import Notes
 
@@ -35,6 +36,8 @@ class ScenarioLayer:
     #: Whether it came with others, unnamed; and then its band, if its file has several.
     is_stacked: bool = False
     position: int | None = None
+    #: Whether an expression computes with it, and so with its own class codes.
+    is_operand: bool = False
 
     @classmethod
     def of(cls, source: Any) -> "ScenarioLayer":
@@ -47,9 +50,13 @@ class ScenarioLayer:
     def for_model(self, model: str) -> "ScenarioLayer":
         if self.path is None or PLACEHOLDER not in self.label:
             return self
-        return ScenarioLayer.of(self.label.replace(PLACEHOLDER, model))
+        own = ScenarioLayer.of(self.label.replace(PLACEHOLDER, model))
+        return replace(own, is_operand=self.is_operand)
 
-    def read(self, area: StudyArea, *, categorical: bool = False) -> "ScenarioLayer":
+    def read(
+        self, area: StudyArea, *, categorical: bool = False, covariate: str | None = None
+    ) -> "ScenarioLayer":
+        """Its values at the sites. Classes get the codes that they have in `covariate`."""
         ids, source, notes = area.frame.index, self.source, self.notes
         if isinstance(source, pd.Series):
             values = _by_id(source, ids)
@@ -63,11 +70,23 @@ class ScenarioLayer:
         else:
             hints = Hints(self.crs, nodata=self.nodata)
             found = Layer(source, self.position).at_sites(area, hints, categorical=categorical)
-            values = pd.Series(found.values, ids)
+            values = pd.Series(found.column, ids)
             # Gaps are counted where they are filled, over the model's own sites.
             notes = tuple(n for n in found.notes if n.code != "coverage")
+        is_raster = not isinstance(source, pd.Series | np.ndarray | list | tuple)
+        if is_raster or classes.names_of(values):
+            if categorical and covariate is not None:
+                values, matching = self._matched(values, area.frame[covariate])
+                notes += matching
+            # Plain codes are left alone when the scenario is read a second time.
+            values = values.astype(float)
         cleaned, _ = clean_covariate(values.rename(self.label), categorical=categorical)
         return replace(self, source=cleaned, notes=notes)
+
+    def _matched(self, values: pd.Series, fitted: pd.Series) -> tuple[pd.Series, Notes]:
+        if self.is_operand:
+            return values, classes.on_other_codes(values, fitted, self.label)
+        return classes.matched(values, fitted, self.label)
 
 
 def by_covariate(given: Any, what: str, hints: Hints) -> dict[str, ScenarioLayer]:

@@ -397,6 +397,18 @@ def test_an_r_grid_with_a_padded_header(tmp_path, ending):
     assert al.read(tmp_path / "a.grd").frame["a"].tolist() == [1, 2, 3, 4, 300]
 
 
+@pytest.mark.parametrize(
+    ("driver", "name", "cells"),
+    [("EHdr", "a.bil", "a.bil"), ("ENVI", "a.img", "a.img"), ("RRASTER", "a.grd", "a.gri")],
+)
+def test_bare_rows_that_are_cut_short(tmp_path, driver, name, cells):
+    file = raster(tmp_path / name, VALUES.astype("float32"), driver=driver)
+    assert al.read(file).n_sites == 12
+    (tmp_path / cells).write_bytes((tmp_path / cells).read_bytes()[:-1])
+    with pytest.raises(InputError, match=f"{cells} is cut short"):
+        al.read(file)
+
+
 def test_the_working_folder_is_refused_as_a_raster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="cannot be read as a raster"):

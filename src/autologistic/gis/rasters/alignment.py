@@ -1,6 +1,7 @@
 """One value of a raster for each site, whatever the sites are."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import pandas as pd
 from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing
 from autologistic.gis import coordinates
-from autologistic.gis.rasters import resampling
+from autologistic.gis.rasters import legends, resampling, zero_fill
+from autologistic.gis.rasters.classes import named
 from autologistic.gis.rasters.raster import Raster
 from autologistic.gis.rasters.zonal import over_polygons
 from autologistic.gis.sites import Sites
@@ -29,6 +31,12 @@ class SiteValues:
     coverage: Floats
     notes: Notes
     sources: tuple[Path, ...]
+    #: If the values are class codes, the names of those that have one. Otherwise None.
+    classes: Mapping[int, str] | None
+
+    @property
+    def column(self) -> Floats | pd.Categorical:
+        return self.values if self.classes is None else named(self.values, self.classes)
 
 
 def align(
@@ -39,17 +47,21 @@ def align(
     interpolate: bool = False,
     fill: bool = False,
 ) -> SiteValues:
+    """A raster that declares classes is `categorical` whatever the caller says."""
     centres = area.centroids()
     if centres is None:
         raise InputError(f"The sites have no geometry, so {raster.label} cannot be laid over them.")
     notes = coordinates.comparable(raster.crs, area.crs, raster.label)
-    if area.grid is not None and not interpolate:
-        values, coverage = resampling.on_grid(raster, area.grid, area.crs, categorical)
-    elif area._kind == "polygons" and not interpolate:
-        values, coverage = over_polygons(raster, np.asarray(area.geometry), area.crs, categorical)
-    else:
-        values = _at_points(raster, resampling.positions(raster, centres, area.crs), interpolate)
-        coverage = np.isfinite(values).astype(float)
+    if raster.legend and not categorical:
+        notes += (legends.note(raster.legend, raster.label),)
+    categorical = categorical or raster.declares_classes
+    interpolate = interpolate and not categorical
+    values, coverage = _at_sites(area, centres, raster, categorical, interpolate)
+    if zero_fill.is_suspected(raster, categorical):
+        without = Raster(raster.stored, replace(raster.hints, nodata=0))
+        others, _ = _at_sites(area, centres, without, categorical, interpolate)
+        if changed := int((~np.isclose(values, others, atol=0, equal_nan=True)).sum()):
+            notes += (zero_fill.note(raster.label, changed),)
     if np.isnan(values).all():
         raise _no_overlap(raster, centres, area.crs)
     if fill and (empty := np.isnan(values)).any():
@@ -57,7 +69,19 @@ def align(
         chunks = np.array_split(places, len(places) // _CHUNK + 1)
         values[empty] = np.concatenate([resampling.nearest(raster, c, _FILL_CELLS) for c in chunks])
     notes = raster.notes + notes + _coverage_notes(raster.label, area.frame.index, values, coverage)
-    return SiteValues(values, coverage.clip(0, 1), notes, raster.stored.sources)
+    classes = raster.class_names if categorical else None
+    return SiteValues(values, coverage.clip(0, 1), notes, raster.stored.sources, classes)
+
+
+def _at_sites(
+    area: Sites, centres: Floats, raster: Raster, categorical: bool, interpolate: bool
+) -> tuple[Floats, Floats]:
+    if area.grid is not None and not interpolate:
+        return resampling.on_grid(raster, area.grid, area.crs, categorical)
+    if area._kind == "polygons" and not interpolate:
+        return over_polygons(raster, np.asarray(area.geometry), area.crs, categorical)
+    values = _at_points(raster, resampling.positions(raster, centres, area.crs), interpolate)
+    return values, np.isfinite(values).astype(float)
 
 
 def _at_points(raster: Raster, places: Floats, interpolate: bool) -> Floats:

@@ -1,5 +1,6 @@
 """A study area made of a raster's cells, read a strip at a time."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, replace
 from typing import Any
@@ -14,6 +15,8 @@ from autologistic.gis import coarsening, overlay
 from autologistic.gis.grid import Grid, moved
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve
+from autologistic.gis.rasters import legends, zero_fill
+from autologistic.gis.rasters.classes import named
 from autologistic.gis.rasters.raster import Raster, Window
 from autologistic.gis.rasters.sources import open_bands
 from autologistic.gis.tables.features import Features
@@ -49,6 +52,10 @@ def read_cells(
             notes += assumed
         _check_size(first, window, factor, masked=mask is not None)
         classes = [resolve(column, bands) for column in categorical if _among(column, bands)]
+        for column, raster in bands.items():
+            if raster.legend and column not in classes:
+                notes.append(legends.note(raster.legend, raster.label))
+                classes += [column] * raster.declares_classes
         cells = _read(bands, window, outline, factor, classes)
         notes += [note for raster in found for note in raster.notes]
     sources = cells.sources + (mask.sources if mask else ())
@@ -99,17 +106,23 @@ def _read(
     numbers, count, lost = [], 0, 0
     columns: dict[str, list[Floats]] = {name: [] for name in bands}
     codings: dict[str, set[float]] = {name: set() for name in bands}
+    sites_with_zeros: Counter[str] = Counter()
     with Progress(f"Reading {first.label}", window.shape[0], "row") as progress:
         for strip in window.strips(factor):
             totals = coarsening.Totals(strip.shape, factor, classes)
+            zeros = {name: np.zeros((-(-strip.shape[0] // factor), width), bool) for name in bands}
             for tile in strip.tiles() if factor > 1 else [strip]:
                 blocks = {name: raster.read(tile) for name, raster in bands.items()}
                 sites = _sites(blocks, first, tile, outline)
                 totals.add(tile.top - strip.top, tile.left - strip.left, sites, blocks)
+                for name, raster in bands.items():
+                    found = sites & (blocks[name] == raster.stored.offset)
+                    _mark(zeros[name], found, tile.top - strip.top, tile.left - strip.left, factor)
             kept, merged = totals.merged()
             for name, values in merged.items():
                 columns[name].append(values)
                 codings[name] |= totals.codings[name]
+                sites_with_zeros[name] += int(zeros[name].ravel()[kept].sum())
             numbers.append(kept + (strip.top - window.top) // factor * width)
             count, lost = count + len(kept), lost + totals.lost
             limits.check_sites(count, f"The first part of {first.label}", _WAY_OUT)
@@ -124,6 +137,11 @@ def _read(
     for name in binary:
         frame[name] = coarsening.any_present(frame[name].to_numpy(), codings[name])
     notes = coarsening.notes(factor, lost, binary) if factor > 1 else ()
+    for name, raster in bands.items():
+        if name in classes:
+            frame[name] = named(frame[name], raster.class_names)
+        if sites_with_zeros[name] and zero_fill.is_suspected(raster, name in classes):
+            notes += (zero_fill.note(raster.label, sites_with_zeros[name]),)
     rows, cols = np.divmod(np.concatenate(numbers), width)
     grid = Grid(
         moved(first.transform, window.top, window.left, factor), (height, width), rows, cols
@@ -132,6 +150,15 @@ def _read(
     whole = (rows + window.top) * first.shape[1] + (cols + window.left) % first.shape[1]
     frame.index = pd.Index(whole if factor == 1 else rows * width + cols, name="cell")
     return Features(frame, first.label, notes, first.stored.sources, grid=grid, crs=first.crs)
+
+
+def _mark(blocks: Mask, cells: Mask, top: int, left: int, factor: int) -> None:
+    """Mark the blocks that hold any of the cells, which start at this row and column."""
+    if cells.any():
+        for axis, start in enumerate((top, left)):
+            lines = (start + np.arange(cells.shape[axis])) // factor
+            cells = np.logical_or.reduceat(cells, np.flatnonzero(np.diff(lines, prepend=-1)), axis)
+        blocks[top // factor :, left // factor :][: cells.shape[0], : cells.shape[1]] |= cells
 
 
 def _sites(blocks: Mapping[str, Floats], raster: Raster, strip: Window, outline: Any) -> Mask:

@@ -101,7 +101,8 @@ def _repeated(first: Array, counts: Integers) -> tuple[Integers, Array]:
 def _pieces(start: Floats, end: Floats, shape: tuple[int, int]) -> tuple[Integers, Floats, Floats]:
     """Sides cut at each line of the grid: each piece's side, its middle, and how far it falls."""
     everyone, step = np.arange(len(start)), end - start
-    sides, shares = [everyone, everyone], [np.zeros(len(start)), np.ones(len(start))]
+    sides: list[Integers] = [everyone, everyone]
+    shares = [np.zeros(len(start)), np.ones(len(start))]
     for axis, size in enumerate(shape):
         low, high = np.sort([start[:, axis], end[:, axis]], axis=0)
         first = (np.floor(low) + 1).clip(0, size + 1)

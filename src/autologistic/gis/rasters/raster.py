@@ -1,10 +1,9 @@
 """One band of a raster, from whatever source, as north-up windows of true values."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
 from math import isqrt
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,37 +15,27 @@ from autologistic.errors import InputError
 from autologistic.gis import coordinates, limits, sentinels
 from autologistic.gis.grid import moved
 from autologistic.gis.hints import Hints
+from autologistic.gis.rasters.stored import Legend, Stored
 from autologistic.neighborhood import seam
-from autologistic.notes import Note, Notes, caution
+from autologistic.notes import Level, Note, Notes, caution
 
 # The most cells that are read at once.
 WINDOW_CELLS = 2_000_000
 _MOST_AVERAGED, _FINE = 1_500_000_000, 1_000_000
 # To learn a raster's range: so many strips, or the cells around so many sites that lie far apart.
 _STRIPS_SEEN, _SITES_SEEN, _AROUND = 12, 100, 32
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A band as its source has it. `fetch` gives rows and columns, NaN where declared empty."""
-
-    name: str
-    label: str
-    shape: tuple[int, int]
-    transform: Affine
-    crs: Any
-    fetch: Callable[[slice, slice], Floats]
-    scale: float = 1.0
-    offset: float = 0.0
-    # The largest number of its type, if it declares no value for empty cells.
-    top: float | None = None
-    declares_nodata: bool = False
-    # The least and the greatest stored value that is data.
-    valid: tuple[float, float] | None = None
-    # What NetCDF leaves in cells that were never written.
-    default_fill: float | None = None
-    notes: Notes = ()
-    sources: tuple[Path, ...] = ()
+_IF_DATA = "If they are data, pass nodata=nan (--nodata nan)."
+# Why cells were taken as missing, by the code of the note: its level, the reason, and the remedy.
+_EMPTIED: dict[str, tuple[Level, str, str]] = {
+    "default-fill": ("note", "hold NetCDF's value for cells that were never written", _IF_DATA),
+    "flags-missing": ("caution", "hold one of its flag_values, not a measurement", _IF_DATA),
+    "outside-valid-range": (
+        "caution",
+        "are outside the range that it declares valid",
+        "If they are data, as after a change of units, delete its valid_range, valid_min and "
+        "valid_max.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -91,7 +80,7 @@ class Window:
 class Raster:
     """North-up, scaled, with NaN for no data, and longitudes from -180 where that is possible."""
 
-    def __init__(self, stored: Stored, hints: Hints) -> None:
+    def __init__(self, stored: Stored, hints: Hints, legend: Legend | None = None) -> None:
         step, (height, width) = stored.transform, stored.shape
         if (
             max(
@@ -102,6 +91,9 @@ class Raster:
         ):
             raise InputError(f"{stored.label} is rotated. Warp it to a north-up grid first.")
         self.stored, self.name, self.label = stored, stored.name, stored.label
+        self.hints, self.legend = hints, legend
+        # The window around all that was read, and whether any of it was stored as 0.
+        self.used, self.has_zeros = Window(0, 0, 0, 0), False
         west, north = min(step.c, step.c + step.a * width), max(step.f, step.f + step.e * height)
         self.transform = Affine(abs(step.a), 0, west, 0, -abs(step.e), north)
         self.shape = (height, width)
@@ -142,25 +134,23 @@ class Raster:
         return (self.bounds[0] + self.bounds[2]) / 2
 
     @property
+    def declares_classes(self) -> bool:
+        return self.legend is not None and self.legend.sure
+
+    @property
+    def class_names(self) -> Mapping[int, str]:
+        return self.legend.names if self.legend else {}
+
+    @property
     def notes(self) -> Notes:
         notes = list(self._notes)
         if self._masked:
             notes.append(sentinels.note(self.label, self._masked, self._masked.total(), "cells"))
-        if count := self._emptied["unwritten"]:
-            text = (
-                f"{count:,} cells of {self.label} hold {self.stored.default_fill:.10g}, which "
-                "NetCDF leaves in cells that were never written; they were taken as missing. If "
-                "they are data, pass nodata=nan (--nodata nan)."
-            )
-            notes.append(Note("default-fill", text))
-        if count := self._emptied["invalid"]:
-            text = (
-                f"{count:,} cells of {self.label} are outside the range that it declares "
-                "valid, and were taken as missing. If they are data, as after a change of units, "
-                "delete its valid_range, valid_min and valid_max."
-            )
-            notes.append(caution("outside-valid-range", text))
-        if (count := self._emptied["nodata"]) and self.stored.declares_nodata:
+        for code, (level, reason, remedy) in _EMPTIED.items():
+            if count := self._emptied[code]:
+                text = f"{count:,} cells of {self.label} {reason}, and were taken as missing."
+                notes.append(Note(code, f"{text} {remedy}", level))
+        if (count := self._emptied["nodata"]) and self.stored.nodata is not None:
             text = (
                 f"{self.label} declares its own value for no data, and nodata= (--nodata) took "
                 f"{count:,} more cells, which hold {self._nodata:g}, as missing. If "
@@ -227,6 +217,9 @@ class Raster:
         """The values in a window; NaN beyond the raster."""
         values, emptied = self._declared(window)
         self._emptied.update(emptied)
+        self.has_zeros = self.has_zeros or not values.all()
+        both = [astuple(each) for each in (self.used, window) if each.size]
+        self.used = Window.around(np.array(both)) if both else self.used
         found = self._guessed(values)
         if found.any():
             self._masked.update(pd.Series(values[found]).value_counts().to_dict())
@@ -254,9 +247,14 @@ class Raster:
         if self._nodata is not None:
             empty("nodata", sentinels.equal(values, [self._nodata]))
         if self.stored.default_fill is not None and sentinels.guesses(self._nodata):
-            empty("unwritten", values == self.stored.default_fill)
+            empty("default-fill", values == self.stored.default_fill)
+        if self.stored.flags and sentinels.guesses(self._nodata):
+            empty("flags-missing", np.isin(values, self.stored.flags))
         if self.stored.valid is not None:
-            empty("invalid", (values < self.stored.valid[0]) | (values > self.stored.valid[1]))
+            empty(
+                "outside-valid-range",
+                (values < self.stored.valid[0]) | (values > self.stored.valid[1]),
+            )
         return values, emptied
 
     def _fetch(self, window: Window) -> Floats:

@@ -20,10 +20,12 @@ from autologistic.errors import InputError
 from autologistic.gis.coordinates import LONLAT
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose, split_source
-from autologistic.gis.rasters import ascii_grids, r_grids
+from autologistic.gis.rasters import ascii_grids, legends, r_grids
 from autologistic.gis.rasters.bands import chosen_bands
+from autologistic.gis.rasters.gdal import gdal_settings
 from autologistic.gis.rasters.netcdf import axes, variables
-from autologistic.gis.rasters.raster import Raster, Stored
+from autologistic.gis.rasters.raster import Raster
+from autologistic.gis.rasters.stored import Legend, Stored
 from autologistic.notes import Note
 
 _ENDINGS = (
@@ -60,26 +62,30 @@ def open_bands(
     """The one chosen band; or, with `every`, all that the source's name leaves open."""
     selectors = [] if band is None else str(band).split(":")
     if variables.is_xarray(source):
-        yield [
-            Raster(stored, hints) for stored in variables.of_object(source, hints, selectors, every)
-        ]
+        with gdal_settings():
+            yield _rasters(variables.of_object(source, hints, selectors, every), hints)
         return
     if not isinstance(source, str | PathLike):
         raise InputError(f"A raster is a file or an xarray object, not {type(source).__name__}.")
     path, own = split_source(source)
     # GDAL's cache would otherwise grow to a twentieth of the machine's memory.
-    options = rasterio.Env(GDAL_CACHEMAX=128 * 2**20, AAIGRID_DATATYPE="Float64")
+    options = gdal_settings(GDAL_CACHEMAX=128 * 2**20, AAIGRID_DATATYPE="Float64")
     try:
         with options, ExitStack() as stack:
             if variables.is_netcdf(path):
                 found = variables.of_file(path, hints, own + selectors, every, stack)
             else:
                 found = _bands(path, own + selectors, every, stack)
-            yield [Raster(stored, hints) for stored in found]
+            yield _rasters(found, hints)
     except RasterioError as error:
         raise InputError(
             f"{path.name} cannot be read as a raster: {error.__cause__ or error}"
         ) from None
+
+
+def _rasters(bands: list[Stored], hints: Hints) -> list[Raster]:
+    judged = [legends.judged(stored, hints.nodata) for stored in bands]
+    return [Raster(stored, hints, legend) for stored, legend in judged]
 
 
 def _open(name: Any, stack: ExitStack) -> Any:
@@ -91,6 +97,7 @@ def _bands(path: Path, selectors: list[str], every: bool, stack: ExitStack) -> l
     readable = ascii_grids.without_words(path, stack) if ascii_grids.is_ascii_grid(path) else path
     dataset = _open(r_grids.without_padding(readable, stack), stack)
     if dataset.count:
+        _require_whole(dataset)
         return _of_dataset(dataset, path, None, selectors, every)
     addresses = {address.rpartition(":")[2].lstrip("/"): address for address in dataset.subdatasets}
     names = [name for name in addresses if not re.search("_(bnds|bounds)$", name)]
@@ -104,6 +111,18 @@ def _bands(path: Path, selectors: list[str], every: bool, stack: ExitStack) -> l
     ]
 
 
+def _require_whole(dataset: Any) -> None:
+    """In formats that are bare rows of numbers, GDAL reads zeros beyond the end of the file."""
+    compressed = dataset.tags(ns="ENVI").get("file_compression", "0") != "0"
+    if dataset.driver not in ("EHdr", "ENVI", "RRASTER") or compressed:
+        return
+    files = [Path(name) for name in dataset.files]
+    cells = next((file for file in files if file.suffix.lower() == ".gri"), files[0])
+    bits = dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8 * np.dtype(dataset.dtypes[0]).itemsize)
+    if 8 * cells.stat().st_size < dataset.count * dataset.height * dataset.width * int(bits):
+        raise InputError(f"{cells.name} is cut short. Download or write it again.")
+
+
 def _of_dataset(
     dataset: Any, path: Path, variable: str | None, selectors: list[str], every: bool
 ) -> list[Stored]:
@@ -113,8 +132,10 @@ def _of_dataset(
     if variable and selectors:
         names[numbers[0] - 1] = variable
     return [
-        _stored(dataset, n, names[n - 1], label if len(names) == 1 else f"{label}:{n}", path)
-        for n in numbers
+        _stored(
+            dataset, n, names[n - 1], label if len(names) == 1 else f"{label}:{n}", path, legend
+        )
+        for n, legend in legends.of_dataset(dataset, numbers, path).items()
     ]
 
 
@@ -130,7 +151,9 @@ def _band_names(dataset: Any, variable: str | None, path: Path) -> list[str]:
     return [f"{name}_{n}" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
 
 
-def _stored(dataset: Any, number: int, name: str, label: str, path: Path) -> Stored:
+def _stored(
+    dataset: Any, number: int, name: str, label: str, path: Path, legend: Legend | None
+) -> Stored:
     alphas = [other for other in _alpha_bands(dataset) if other != number]
     masked = dataset.mask_flag_enums[number - 1] != [MaskFlags.all_valid]
 
@@ -170,7 +193,8 @@ def _stored(dataset: Any, number: int, name: str, label: str, path: Path) -> Sto
         scale=dataset.scales[number - 1],
         offset=dataset.offsets[number - 1],
         top=float(np.iinfo(kind).max) if kind.kind in "iu" and declared is None else None,
-        declares_nodata=declared is not None and not np.isnan(declared),
+        nodata=None if declared is None or np.isnan(declared) else declared,
+        legend=legend,
         notes=tuple(notes),
         sources=(path,),
     )

@@ -30,7 +30,7 @@ def over_polygons(
     inside = shapely.intersects(shapely.envelope(shapes), shapely.box(*raster.bounds))
     if not inside.any():
         return values, cells
-    shapes = np.where(inside, shapes, None)
+    shapes = np.where(inside, shapes, np.array(None))
     if learn:
         raster.learn_range(raster.beneath(shapely.bounds(shapely.get_parts(shapes))))
     by_class: list[pd.Series] = []

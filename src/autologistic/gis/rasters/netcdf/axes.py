@@ -94,7 +94,7 @@ def georeference(
     across, up = (array[name] for name in names)
     crs, notes = mappings.declared_crs(array, owner, names, _metres(across) or 1.0, label), []
     if given and crs and crs.is_geographic and _metres(across):
-        # A mapping that describes the longitudes and latitudes beside the axes.
+        # Such a mapping describes the longitudes and latitudes that are listed beside the axes.
         crs = None
     if _is_rotated(across):
         if not ((used := crs or given) and used.is_geographic and used.is_derived):

@@ -12,9 +12,10 @@ from autologistic.errors import InputError, listing
 from autologistic.gis import sentinels
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose
+from autologistic.gis.rasters import legends
 from autologistic.gis.rasters.netcdf import axes, classic
 from autologistic.gis.rasters.netcdf.slices import chosen_slices
-from autologistic.gis.rasters.raster import Stored
+from autologistic.gis.rasters.stored import Legend, Stored
 
 _ENDINGS = (".nc", ".nc4", ".cdf", ".grd")
 _SIGNATURES = (b"CDF", b"\x89HDF")
@@ -140,7 +141,7 @@ def _bands(
     )
     file = path or array.encoding.get("source")
     kind = _stored_type(array)
-    declares = bool(np.isfinite(_empty_values(array)).any())
+    nodata = next((float(value) for value in _empty_values(array) if np.isfinite(value)), None)
     return [
         Stored(
             name=part.name,
@@ -151,8 +152,9 @@ def _bands(
             fetch=_fetcher(array, part.index, scale, offset, label),
             scale=scale,
             offset=offset,
-            top=float(np.iinfo(kind).max) if kind.kind in "iu" and not declares else None,
-            declares_nodata=declares,
+            top=float(np.iinfo(kind).max) if kind.kind in "iu" and nodata is None else None,
+            nodata=nodata,
+            legend=_legend(array),
             valid=_valid_range(array, scale, offset),
             default_fill=_default_fill(array, file),
             notes=notes + part.notes,
@@ -199,6 +201,12 @@ def _default_fill(array: Any, file: Any) -> float | None:
     if not in_netcdf or kind.itemsize == 1 or _attribute(array, "_FillValue") is not None:
         return None
     return float(_as_stored([default_fillvals[kind.str[1:]]], array)[0])
+
+
+def _legend(array: Any) -> Legend | None:
+    codes = np.ravel(array.attrs.get("flag_values", []))
+    unsigned = {"flag_values": _as_stored(codes, array)} if codes.dtype.kind == "i" else {}
+    return legends.of_flags(array.attrs | unsigned)
 
 
 def _valid_range(array: Any, scale: float, offset: float) -> tuple[float, float] | None:
