@@ -1,10 +1,9 @@
 """One band of a raster, from whatever source, as north-up windows of true values."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
 from math import isqrt
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,35 +15,27 @@ from autologistic.errors import InputError
 from autologistic.gis import coordinates, limits, sentinels
 from autologistic.gis.grid import moved
 from autologistic.gis.hints import Hints
+from autologistic.gis.rasters.stored import Legend, Stored
 from autologistic.neighborhood import seam
-from autologistic.notes import Note, Notes, caution
+from autologistic.notes import Level, Note, Notes, caution
 
 # The most cells that are read at once.
 WINDOW_CELLS = 2_000_000
 _MOST_AVERAGED, _FINE = 1_500_000_000, 1_000_000
 # To learn a raster's range: so many strips, or the cells around so many sites that lie far apart.
 _STRIPS_SEEN, _SITES_SEEN, _AROUND = 12, 100, 32
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A band as its source has it. `fetch` gives rows and columns, NaN where declared empty."""
-
-    name: str
-    label: str
-    shape: tuple[int, int]
-    transform: Affine
-    crs: Any
-    fetch: Callable[[slice, slice], Floats]
-    scale: float = 1.0
-    offset: float = 0.0
-    # The largest number of its type, if it declares no value for empty cells.
-    top: float | None = None
-    declares_nodata: bool = False
-    # The least and the greatest stored value that is data.
-    valid: tuple[float, float] | None = None
-    notes: Notes = ()
-    sources: tuple[Path, ...] = ()
+_IF_DATA = "If they are data, pass nodata=nan (--nodata nan)."
+# Why cells were taken as missing, by the code of the note: its level, the reason, and the remedy.
+_EMPTIED: dict[str, tuple[Level, str, str]] = {
+    "default-fill": ("note", "hold NetCDF's value for cells that were never written", _IF_DATA),
+    "flags-missing": ("caution", "hold one of its flag_values, not a measurement", _IF_DATA),
+    "outside-valid-range": (
+        "caution",
+        "are outside the range that it declares valid",
+        "If they are data, as after a change of units, delete its valid_range, valid_min and "
+        "valid_max.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +80,7 @@ class Window:
 class Raster:
     """North-up, scaled, with NaN for no data, and longitudes from -180 where that is possible."""
 
-    def __init__(self, stored: Stored, hints: Hints) -> None:
+    def __init__(self, stored: Stored, hints: Hints, legend: Legend | None = None) -> None:
         step, (height, width) = stored.transform, stored.shape
         if (
             max(
@@ -100,6 +91,9 @@ class Raster:
         ):
             raise InputError(f"{stored.label} is rotated. Warp it to a north-up grid first.")
         self.stored, self.name, self.label = stored, stored.name, stored.label
+        self.hints, self.legend = hints, legend
+        # The window around all that was read, and whether any of it was stored as 0.
+        self.used, self.has_zeros = Window(0, 0, 0, 0), False
         west, north = min(step.c, step.c + step.a * width), max(step.f, step.f + step.e * height)
         self.transform = Affine(abs(step.a), 0, west, 0, -abs(step.e), north)
         self.shape = (height, width)
@@ -110,7 +104,7 @@ class Raster:
             self._notes += (Note("scale-applied", f"{text} were applied."),)
         self._nodata, self._suspects = hints.nodata, sentinels.suspects(0, 0)
         self._masked: Counter[float] = Counter()
-        self._invalid = self._overridden = 0
+        self._emptied: Counter[str] = Counter()
         self.world = seam.cylinder(self.crs)
         self.wraps, self._first_column = False, 0
         if self.world is not None:
@@ -140,21 +134,26 @@ class Raster:
         return (self.bounds[0] + self.bounds[2]) / 2
 
     @property
+    def declares_classes(self) -> bool:
+        return self.legend is not None and self.legend.sure
+
+    @property
+    def class_names(self) -> Mapping[int, str]:
+        return self.legend.names if self.legend else {}
+
+    @property
     def notes(self) -> Notes:
         notes = list(self._notes)
         if self._masked:
             notes.append(sentinels.note(self.label, self._masked, self._masked.total(), "cells"))
-        if self._invalid:
-            text = (
-                f"{self._invalid:,} cells of {self.label} are outside the range that it declares "
-                "valid, and were taken as missing. If they are data, as after a change of units, "
-                "delete its valid_range, valid_min and valid_max."
-            )
-            notes.append(caution("outside-valid-range", text))
-        if self._overridden and self.stored.declares_nodata:
+        for code, (level, reason, remedy) in _EMPTIED.items():
+            if count := self._emptied[code]:
+                text = f"{count:,} cells of {self.label} {reason}, and were taken as missing."
+                notes.append(Note(code, f"{text} {remedy}", level))
+        if (count := self._emptied["nodata"]) and self.stored.nodata is not None:
             text = (
                 f"{self.label} declares its own value for no data, and nodata= (--nodata) took "
-                f"{self._overridden:,} more cells, which hold {self._nodata:g}, as missing. If "
+                f"{count:,} more cells, which hold {self._nodata:g}, as missing. If "
                 "they are data, give nodata for the other layers alone, by their names."
             )
             notes.append(caution("nodata-overrides", text))
@@ -216,9 +215,11 @@ class Raster:
 
     def read(self, window: Window) -> Floats:
         """The values in a window; NaN beyond the raster."""
-        values, invalid, overridden = self._declared(window)
-        self._invalid += invalid
-        self._overridden += overridden
+        values, emptied = self._declared(window)
+        self._emptied.update(emptied)
+        self.has_zeros = self.has_zeros or not values.all()
+        both = [astuple(each) for each in (self.used, window) if each.size]
+        self.used = Window.around(np.array(both)) if both else self.used
         found = self._guessed(values)
         if found.any():
             self._masked.update(pd.Series(values[found]).value_counts().to_dict())
@@ -236,16 +237,25 @@ class Raster:
     def _guessed(self, values: Floats) -> Mask:
         return sentinels.find(values, self._suspects if sentinels.guesses(self._nodata) else ())
 
-    def _declared(self, window: Window) -> tuple[Floats, int, int]:
-        """The stored values; and how many were emptied as invalid, and as the user's nodata."""
-        values, invalid, overridden = self._fetch(window), 0, 0
-        if self.stored.valid is not None:
-            found = (values < self.stored.valid[0]) | (values > self.stored.valid[1])
-            values[found], invalid = np.nan, int(found.sum())
+    def _declared(self, window: Window) -> tuple[Floats, dict[str, int]]:
+        """The stored values, NaN where said to be missing; and the count for each reason."""
+        values, emptied = self._fetch(window), {}
+
+        def empty(reason: str, found: Mask) -> None:
+            values[found], emptied[reason] = np.nan, int(found.sum())
+
         if self._nodata is not None:
-            found = sentinels.equal(values, [self._nodata])
-            values[found], overridden = np.nan, int(found.sum())
-        return values, invalid, overridden
+            empty("nodata", sentinels.equal(values, [self._nodata]))
+        if self.stored.default_fill is not None and sentinels.guesses(self._nodata):
+            empty("default-fill", values == self.stored.default_fill)
+        if self.stored.flags and sentinels.guesses(self._nodata):
+            empty("flags-missing", np.isin(values, self.stored.flags))
+        if self.stored.valid is not None:
+            empty(
+                "outside-valid-range",
+                (values < self.stored.valid[0]) | (values > self.stored.valid[1]),
+            )
+        return values, emptied
 
     def _fetch(self, window: Window) -> Floats:
         height, width = self.stored.shape
