@@ -10,6 +10,7 @@ from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
 from autologistic.formula.design import clean_covariates
 from autologistic.gis import StudyArea
+from autologistic.gis.rasters.classes import with_fitted_codes
 from autologistic.gis.states import parse_presence
 from autologistic.inputs.record import as_area, complete_rows, with_columns
 from autologistic.inputs.shorthand import POSITION, with_position
@@ -47,10 +48,11 @@ def other_sites(fit: Fitted, data: Any, kind: str) -> Target:
     whole, _ = with_columns(
         with_position(as_area(data, None), design.columns, model.input_area), design.columns
     )
+    whole, recoded = with_fitted_codes(whole, model.input_area, design.columns)
     kept, notes = complete_rows(clean_covariates(design.formula, whole.frame)[0])
     area = whole.subset(kept)
     matrix, offset = design.evaluate(area.frame)
-    y, notes = np.full(area.n_sites, np.nan), (*notes, *_range_warnings(model, area))
+    y, notes = np.full(area.n_sites, np.nan), (*recoded, *notes, *_range_warnings(model, area))
     if is_between(fit, area):
         if kind in ("conditional", "discovery"):
             raise InputError(f"Between plots there is no '{kind}' map. Use 'filled' or 'marginal'.")

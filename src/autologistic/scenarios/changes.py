@@ -28,7 +28,9 @@ class Formula:
     @classmethod
     def of(cls, text: str) -> "Formula":
         text = check_text(text, "expression")
-        formula = cls(text, tuple(ScenarioLayer.of(a or b) for a, b in _LAYER.findall(text)))
+        layers = (ScenarioLayer.of(a or b) for a, b in _LAYER.findall(text))
+        computes = not _LAYER.fullmatch(text.strip())
+        formula = cls(text, tuple(replace(layer, is_operand=computes) for layer in layers))
         formula._expression(())
         return formula
 

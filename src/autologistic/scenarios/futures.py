@@ -37,7 +37,8 @@ def loaded(model: Specification, scenario: Scenario) -> Scenario:
     area, categorical = model.input_area, model.design.categorical if model.design else ()
 
     def read(column: str, layer: ScenarioLayer) -> ScenarioLayer:
-        return layer.read(area, categorical=area.column(column) in categorical)
+        column = area.column(column)
+        return layer.read(area, categorical=column in categorical, covariate=column)
 
     with concerning(f"Scenario '{scenario.name}'"):
         return scenario._within(area)._with_layers(read)
