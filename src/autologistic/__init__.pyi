@@ -2,8 +2,10 @@ from . import datasets as datasets
 from .analysis.analysis import Analysis as Analysis
 from .api.comparison import compare as compare
 from .api.fit import Fit as Fit
+from .api.gaussian.fit import GaussianFit as GaussianFit
+from .api.gaussian.model import AutoGaussian as AutoGaussian
+from .api.loading import load as load
 from .api.model import Autologistic as Autologistic
-from .api.model import load as load
 from .batch.results import Batch as Batch
 from .batch.run import fit_many as fit_many
 from .checks.goodness import Checks as Checks
@@ -11,8 +13,7 @@ from .checks.validation.result import CrossValidation as CrossValidation
 from .display import Findings as Findings
 from .errors import AutologisticWarning as AutologisticWarning
 from .errors import InputError as InputError
-from .gaussian.fit import GaussianFit as GaussianFit
-from .gaussian.model import AutoGaussian as AutoGaussian
+from .gaussian.projection import GaussianProjection as GaussianProjection
 from .gis import StudyArea as StudyArea
 from .gis import read as read
 from .inference.comparison import Comparison as Comparison

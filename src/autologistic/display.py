@@ -92,6 +92,13 @@ def number(value: float) -> str:
     return f"{value:.4f}" if plain else f"{value:.2e}"
 
 
+def criteria_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Likelihoods and criteria, to two decimals however large: only their differences count."""
+    numbers = table.select_dtypes("float")
+    cells = numbers.map(lambda value: f"{value:,.2f}" if np.isfinite(value) else "")
+    return table.assign(**cells).fillna("")
+
+
 def shown(value: float) -> str:
     """Counts in full, and other numbers to three significant digits.
 

@@ -1,6 +1,6 @@
-"""The result of every estimator."""
+"""A fit of presence and absence, as users hold it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Literal
@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from autologistic.api import storage
+from autologistic.api.result import Result
 from autologistic.arrays import Array
 from autologistic.checks.goodness import Checks, check
 from autologistic.checks.validation.design import FoldDesign
@@ -19,15 +19,16 @@ from autologistic.figures.maps import draw_map
 from autologistic.gis import StudyArea
 from autologistic.inference import nesting
 from autologistic.inference.draws import plot_posterior, plot_trace, to_arviz
+from autologistic.inference.facts import presence_facts
 from autologistic.inference.hypotheses import ChiSquareTest
-from autologistic.inference.summary import Summary, summarize
 from autologistic.inputs.record import as_area
 from autologistic.inputs.specification import Specification
 from autologistic.prediction.extent import Threshold, range_size
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.panels import binary_range, fit_panel, write_fitted_layer
 from autologistic.prediction.probabilities import MapRequest, Probabilities, probabilities
-from autologistic.prediction.response import importance, response_curves
+from autologistic.prediction.regional import presence_scale
+from autologistic.prediction.response import ResponseScale, curves_on
 from autologistic.prediction.routes import PRECISION
 from autologistic.progress import show_progress
 from autologistic.scenarios.alternatives import with_alternatives
@@ -40,7 +41,7 @@ from autologistic.threads import limit_threads
 from autologistic.workers import Client
 
 
-class Fit(Fitted):
+class Fit(Result, Fitted):
     """A fitted model. Make one with `Autologistic.fit`, or `autologistic.load`.
 
     Attributes
@@ -56,80 +57,14 @@ class Fit(Fitted):
     (True, ['Intercept', 'temp', 'eta'])
     """
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+    _title, _usual_method = "Autologistic regression", "mcml"
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The model, the estimates and the verdicts.
+    def _facts(self) -> dict[str, str]:
+        return presence_facts(self)
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        Summary
-            Print it, or show it in a notebook.
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> fit = model.fit("exact")
-        >>> fit.summary().facts["Converged"]
-        'yes'
-        """
-        return summarize(self, alpha)
-
-    def wald_test(self, hypothesis: str | Sequence[str] | Mapping[str, float]) -> ChiSquareTest:
-        """Test whether some parameters are all zero, or have given values.
-
-        Parameters
-        ----------
-        hypothesis : str, sequence of str, or mapping
-            Names of parameters or of the formula's terms; or those mapped to their values. The
-            name of one smooth gives the test that the summary shows.
-
-        Returns
-        -------
-        ChiSquareTest
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> fit = model.fit("exact")
-        >>> fit.wald_test("eta").df
-        1
-        """
-        return nesting.wald_test(self, hypothesis)
-
-    def lr_test(self, restricted: "Fit") -> ChiSquareTest:
-        """Test a smaller model against this one, by their likelihoods.
-
-        Parameters
-        ----------
-        restricted : Fit
-            The maximum likelihood fit of a model that is nested in this one.
-
-        Returns
-        -------
-        ChiSquareTest
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> fit = model.fit("exact")
-        >>> independent = model.with_settings(fixed={"eta": 0}).fit("exact")
-        >>> fit.lr_test(independent).pvalue > 0.05
-        True
-        """
-        return nesting.lr_test(self, restricted)
+    def _response_scale(self, kind: str = "marginal") -> ResponseScale:
+        marginal = probabilities(self, MapRequest()).table["probability"].to_numpy()
+        return presence_scale(self, marginal[self.model._inputs.kept], kind)
 
     def score_test(self, larger: Specification) -> ChiSquareTest:
         """Test whether a larger model is called for, without fitting it.
@@ -296,27 +231,6 @@ class Fit(Fitted):
         """
         return binary_range(self, threshold)
 
-    def importance(self) -> pd.Series:
-        """How much the map depends on each covariate.
-
-        It is one minus the correlation between the probabilities of `plot_response`, before and
-        after that covariate is shuffled among the sites.
-
-        Returns
-        -------
-        Series
-            From 0 to 1, the most important first. East and north count as one, "position".
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> fit = al.Autologistic.from_formula("present ~ temp", al.datasets.robin()).fit(seed=1)
-        >>> fit.importance().index.tolist()
-        ['temp']
-        """
-        with limit_threads(None):
-            return importance(self)
-
     def simulate(
         self,
         size: int = 1,
@@ -354,30 +268,6 @@ class Fit(Fitted):
             return self.model._simulate(
                 params, size, seed, method, max_sweeps, given_surveyed, observed
             )
-
-    def refit(self, model: Specification, *, seed: Seed = None) -> "Fit":
-        """Fit another model by the same method and options. It issues no Python warnings.
-
-        Parameters
-        ----------
-        model : Autologistic
-        seed : int, optional
-            By default the fit's own, so that a fit always gives the same result.
-
-        Returns
-        -------
-        Fit
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> fit = model.fit("exact")
-        >>> fit.refit(model.with_settings(variant="symmetric")).method
-        'exact'
-        """
-        return Fit._of(model, self.method, self._seed(seed), self.options)
 
     def project(
         self,
@@ -621,7 +511,7 @@ class Fit(Fitted):
         >>> fit.plot_response("temp").get_xlabel()
         'temp'
         """
-        return response_curves(self, column, kind).draw(ax)
+        return curves_on(self._response_scale(kind), self, column).draw(ax)
 
     def plot_trace(self, axes: Sequence[Axes] | Array | None = None) -> Array:
         """Plot the chains of a Bayesian fit.
@@ -724,28 +614,3 @@ class Fit(Fitted):
         'fitted.csv'
         """
         return write_fitted_layer(self, path, layer, interval, area)
-
-    def save(self, path: FilePath) -> Path:
-        """Store the fit with its data, for `autologistic.load`.
-
-        Parameters
-        ----------
-        path : path
-            The usual ending is ``.alfit``.
-
-        Returns
-        -------
-        Path
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-        >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-        >>> fit = model.fit("exact")
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     fit.save(f"{folder}/small.alfit").name
-        'small.alfit'
-        """
-        return storage.save(self, path)

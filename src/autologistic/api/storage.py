@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,25 +15,27 @@ from autologistic.errors import InputError, listing, warn
 from autologistic.estimators.estimate import Estimate
 from autologistic.formula.design import Design, build_design, formula_columns
 from autologistic.gis import StudyArea
+from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.record import Inputs
-from autologistic.inputs.specification import Specification
 from autologistic.inputs.visits import Visits
 from autologistic.model.detection import Detection
 from autologistic.neighborhood.limits import MAX_GRID_CELLS
-from autologistic.notes import restored
+from autologistic.notes import codes_of, restored
 from autologistic.numerals import TextColumn
-from autologistic.prediction.fitted import Fitted
+from autologistic.prediction.estimated import Estimated
 from autologistic.text import FilePath, existing_file
 
-FORMAT, FORMAT_VERSION = "autologistic fit", 4
+FORMAT, FORMAT_VERSION = "autologistic fit", 5
 #: The saved fit in a folder of results.
 FILE_NAME = "fit.alfit"
 _MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
 _VISIT_ARRAYS = ("site", "trials", "found", "design", "offset")
-_SETTINGS = ("variant", "boundary", "outside", "fixed")
+
+#: For the name of each kind of model, its class and that of its fit.
+Kinds: TypeAlias = Mapping[str, tuple[type[Modelled], type[Estimated]]]
 
 
-def save(fit: Fitted, path: FilePath) -> Path:
+def save(fit: Estimated, path: FilePath) -> Path:
     """Write `fit` with its study area. The usual ending is ``.alfit``."""
     write_fit(fit, path)
     if fit.model.design is not None and (terms := fit.model.design.python_terms):
@@ -46,7 +49,7 @@ def save(fit: Fitted, path: FilePath) -> Path:
     return Path(path).expanduser()
 
 
-def write_fit(fit: Fitted, path: FilePath) -> None:
+def write_fit(fit: Estimated, path: FilePath) -> None:
     model, given = fit.model, fit.model._inputs
     area, area_arrays = model.input_area.to_arrays()
     estimate, estimate_arrays = fit.estimate.to_arrays()
@@ -58,16 +61,23 @@ def write_fit(fit: Fitted, path: FilePath) -> None:
         2: visits or bases,
         3: any(factor.fades for factor in factors.values()),
         4: any(factor.names_its_basis for factor in factors.values()),
+        5: model._family != "presence"
+        or any(factor.is_random or factor.classes for factor in factors.values())
+        or (model.design and model.design.is_comparison)
+        or "disable" in fit.options,
     }
+    notes = (*given.notes, *model.input_area.notes, *model.input_area.graph.notes)
     document = {
         "format": FORMAT,
         "format_version": max((version for version in needs if needs[version]), default=1),
+        "family": model._family,
         "formula": model.formula,
         "python_terms": list(python_terms),
         "response": given.response,
         "names": given.names,
         "notes": given.notes,
-        "settings": {name: model.settings[name] for name in _SETTINGS},
+        "note_codes": codes_of(notes),
+        "settings": {name: value for name, value in model.settings.items() if name != "names"},
         "fit": {"method": fit.method, "seed": fit.seed, "options": fit.options},
         "estimate": estimate,
         "area": area,
@@ -89,16 +99,17 @@ def write_fit(fit: Fitted, path: FilePath) -> None:
     archive.write_archive(path, document, arrays, model.input_area.sources)
 
 
-def read_fit(path: FilePath, trusted: bool) -> Fitted:
+def read_fit(path: FilePath, trusted: bool, kinds: Kinds) -> Estimated:
     """The model and estimate that `write_fit` stored."""
     file = saved_file(path)
     document, arrays = archive.read_archive(file, FORMAT, FORMAT_VERSION)
     with archive.damage_explained(file, FORMAT):
-        model = Specification._of(_inputs(document, arrays, trusted), **document["settings"])
+        model_class, fit_class = kinds[document.get("family", "presence")]
+        model = model_class._of(_inputs(document, arrays, trusted), **document["settings"])
         estimate = Estimate.from_arrays(document["estimate"], archive.within("estimate", arrays))
         if not estimate.params.shape == estimate.bse.shape == (len(model.param_names),):
             raise ValueError("its estimate does not match its model")
-        return Fitted(model, estimate, **document["fit"])
+        return fit_class(model, estimate, **document["fit"])
 
 
 def saved_file(path: FilePath) -> Path:
@@ -106,7 +117,7 @@ def saved_file(path: FilePath) -> Path:
     return existing_file(found / FILE_NAME) if found.is_dir() else found
 
 
-def _python_values(model: Specification) -> dict[str, Array]:
+def _python_values(model: Modelled) -> dict[str, Array]:
     if model.design is None:
         return {}
     factors = [model.design.factors[text] for text in model.design.python_terms]
@@ -116,6 +127,9 @@ def _python_values(model: Specification) -> dict[str, Array]:
 
 def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: bool) -> Inputs:
     whole = StudyArea.from_arrays(document["area"], archive.within("area", arrays))
+    codes = document.get("note_codes")
+    graph = replace(whole.graph, notes=restored(whole.graph.notes, codes))
+    whole = replace(whole, graph=graph, notes=restored(whole.notes, codes))
     if whole.grid is not None and math.prod(whole.grid.shape) > MAX_GRID_CELLS:
         raise ValueError("its grid is larger than any that can be fitted")
     kept, y, matrix, offset = (arrays[f"model/{name}"] for name in _MODEL_ARRAYS)
@@ -138,7 +152,15 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
             },
         )
         _check_design(design, matrix, offset)
-    parts = document["response"], y, matrix, offset, names, design, restored(document["notes"])
+    parts = (
+        document["response"],
+        y,
+        matrix,
+        offset,
+        names,
+        design,
+        restored(document["notes"], codes),
+    )
     visits = None
     if own := document.get("detection"):
         site, trials, found, covariates, shift = (

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from autologistic.errors import InputError, listing, require_choice
+from autologistic.capabilities import refusal
+from autologistic.errors import require_choice
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.fitting import Fitter, Method
 from autologistic.estimators.likelihood.adaptive import AdaptiveOptions, adaptive
@@ -63,11 +64,7 @@ def estimate(
 ) -> Estimate:
     options, estimator = parse_options(method, given), ESTIMATORS[method]
     if model.is_hidden and not estimator.fits_hidden_maps:
-        able = (name for name, each in ESTIMATORS.items() if each.fits_hidden_maps)
-        raise InputError(
-            f"'{method}' needs to see the true map, which imperfect detection hides. Use one of "
-            f"{listing(able)}; the first is the default."
-        )
+        raise refusal(f"The method '{method}'", "hidden-map")
     model = replace(model, disabled=disabled_names(options.disable))
     existence.check_informative(model)
     options.require_applicable(model)

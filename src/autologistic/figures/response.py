@@ -19,6 +19,7 @@ from autologistic.figures.style import (
 )
 
 _LINES = ((ORANGE, ":"), (GREEN, "-"), (BLUE, "--"))
+_POINTS = ("Mean observed", "Mean fitted"), ("Share observed", "Mean marginal fit")
 
 
 def draw_response(
@@ -27,16 +28,18 @@ def draw_response(
     *,
     name: str,
     categorical: bool = False,
+    label: str | None = None,
+    is_probability: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Curves of probability with their intervals, and the data's own shares as points.
 
     Each curve has the columns probability, lower and upper; `shares` has observed and fitted.
-    All are indexed by the covariate.
+    All are indexed by the covariate. Unless `is_probability`, they are of a mean, named by `label`.
     """
     ax = axes_or_new(ax, (5.0, 4.0))
     entries: list[Any] = []
-    for number, (label, curve) in enumerate(curves.items()):
+    for number, (legend, curve) in enumerate(curves.items()):
         color, dashes = _LINES[number] if len(curves) > 1 else (BLUE, "-")
         if categorical:
             x = np.arange(len(curve)) + 0.12 * (number + 1) - 0.14
@@ -45,7 +48,7 @@ def draw_response(
         else:
             x, style = curve.index.to_numpy(), {"ls": dashes, "lw": 1.5}
             ax.fill_between(x, curve["lower"], curve["upper"], color=color, alpha=0.16, lw=0)
-        entries += ax.plot(x, curve["probability"], color=color, label=label, **style)
+        entries += ax.plot(x, curve["probability"], color=color, label=legend, **style)
     x = shares.index.to_numpy()
     if categorical:
         x = curve.index.get_indexer(shares.index) - 0.2
@@ -55,13 +58,15 @@ def draw_response(
         ]
         ax.set_xticks(range(len(curve)), names, fontsize=SMALL, parse_math=False, **turn)
     if shares["observed"].notna().any():
-        entries += ax.plot(x, shares["observed"], "o", color=INK, ms=3, label="Share observed")
+        seen, fitted = _POINTS[is_probability]
+        entries += ax.plot(x, shares["observed"], "o", color=INK, ms=3, label=seen)
         entries += ax.plot(
-            x, shares["fitted"], "o", mfc="none", mec=INK, mew=0.6, ms=6, label="Mean marginal fit"
+            x, shares["fitted"], "o", mfc="none", mec=INK, mew=0.6, ms=6, label=fitted
         )
-    ax.set_ylim(-0.03, 1.03)
+    if is_probability:
+        ax.set_ylim(-0.03, 1.03)
     add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
-    return finish(ax, x=name, y="Probability of presence")
+    return finish(ax, x=name, y=label or "Probability of presence")
 
 
 def draw_importance(importance: pd.Series, ax: Axes) -> Axes:

@@ -50,6 +50,11 @@ class Design:
         return assemble(self.factors, self._recipes, self._syntax.offsets, frame)
 
     @property
+    def is_comparison(self) -> bool:
+        """Whether the left side is one, such as `count > 0`."""
+        return self._syntax.comparison is not None
+
+    @property
     def categorical(self) -> tuple[str, ...]:
         """The data columns that hold categories."""
         found = (name for factor in self.factors.values() for name in factor.category_columns)

@@ -8,22 +8,23 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from autologistic.display import number, plain_html, printable, titled
-from autologistic.errors import warn
+from autologistic.display import criteria_text, number, plain_html, printable, titled
+from autologistic.errors import InputError, warn
 from autologistic.inference.nesting import same_responses
 from autologistic.model.model import Model
 from autologistic.model.parameters import whitening
 from autologistic.model.plus_minus import conversion
+from autologistic.model.regression import Regression
 from autologistic.notes import Note, problem
-from autologistic.prediction.fitted import AnyFit, Fitted
+from autologistic.prediction.estimated import AnyResult, Estimated
 
-LOGISTIC = "logistic"
+LOGISTIC, LEAST_SQUARES = "logistic", "least squares"
 _COLUMNS = ["estimate", "std_err", "lower", "upper"]
 _CRITERIA = ["llf", "llf_mcse", "aic", "bic", "converged"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Generic[AnyFit]):
+class Comparison(Generic[AnyResult]):
     """Several fits side by side.
 
     Attributes
@@ -40,14 +41,16 @@ class Comparison(Generic[AnyFit]):
 
     table: pd.DataFrame
     criteria: pd.DataFrame
-    fits: dict[str, AnyFit]
+    fits: dict[str, AnyResult]
     notes: list[Note]
 
     @property
     def _marked(self) -> list[pd.DataFrame]:
         doubted = self.criteria.index[~self.criteria["converged"]]
         marks = {label: titled(label, trusted=False) for label in doubted}
-        return [self.table.rename(index=marks, level="model"), self.criteria]
+        criteria = self.criteria.assign(delta_aic=self.criteria["aic"] - self.criteria["aic"].min())
+        order = ["llf", "llf_mcse", "aic", "delta_aic", "bic", "converged"]
+        return [self.table.rename(index=marks, level="model"), criteria_text(criteria[order])]
 
     def __repr__(self) -> str:
         tables = [each.to_string(float_format=number) for each in self._marked]
@@ -59,14 +62,18 @@ class Comparison(Generic[AnyFit]):
 
 
 def compare_fits(
-    fits: dict[str, AnyFit], notes: list[Note], logistic: bool, scale: str
-) -> Comparison[AnyFit]:
+    fits: dict[str, AnyResult], notes: list[Note], logistic: bool, scale: str
+) -> Comparison[AnyResult]:
     tables = {label: _estimates(fit, scale, notes) for label, fit in fits.items()}
     criteria = {label: [getattr(fit, name) for name in _CRITERIA] for label, fit in fits.items()}
     cores = [fit.model.core for fit in fits.values()]
-    if logistic and not cores[0].shrunk and set(cores[0].slope_names) - set(cores[0].fixed):
-        table, criteria[LOGISTIC] = _logistic(cores[0])
-        tables[LOGISTIC] = table / 2 if scale == "plus-minus" else table
+    first, is_same = cores[0], all(same_responses(cores[0], core) for core in cores)
+    if logistic and not first.shrunk and set(first.slope_names) - set(first.fixed):
+        label = LOGISTIC if isinstance(first, Model) else LEAST_SQUARES
+        table, criteria[label] = _ordinary(first)
+        tables[label] = table / 2 if scale == "plus-minus" else table
+        # Logistic regression sees only where there are records, and not each visit.
+        is_same = is_same and np.array_equal(first.y, first.observations, equal_nan=True)
     table, notes = pd.concat(tables, names=["model", "parameter"]), list(dict.fromkeys(notes))
     doubts = [
         problem("untrusted-fit", f"'{label}' cannot be trusted: {' '.join(fit.warnings)}")
@@ -74,7 +81,7 @@ def compare_fits(
         if not fit.converged
     ]
     warn([*notes, *doubts])
-    if not all(same_responses(cores[0], core) for core in cores):
+    if not is_same:
         notes.append(
             Note(
                 "other-responses",
@@ -92,9 +99,11 @@ def compare_fits(
     return Comparison(table, by_model, fits, [*notes, *doubts])
 
 
-def _estimates(fit: Fitted, scale: str, notes: list[Note]) -> pd.DataFrame:
+def _estimates(fit: Estimated, scale: str, notes: list[Note]) -> pd.DataFrame:
     found = fit.estimate
     if scale == "plus-minus":
+        if not isinstance(fit.model.core, Model):
+            raise InputError("A continuous response has no ±1 scale. Leave scale= out.")
         matrix, told = conversion(fit.model.core)
         found = found.converted(matrix)
         notes += told
@@ -102,19 +111,26 @@ def _estimates(fit: Fitted, scale: str, notes: list[Note]) -> pd.DataFrame:
     return pd.DataFrame(values, fit.params.index, _COLUMNS).loc[fit.model.core.readable_names]
 
 
-def _logistic(model: Model) -> tuple[pd.DataFrame, list[Any]]:
+def _ordinary(model: Regression) -> tuple[pd.DataFrame, list[Any]]:
+    """The regression that ignores the neighbours, by statsmodels."""
     from statsmodels.discrete.discrete_model import Logit
+    from statsmodels.regression.linear_model import OLS
 
     slopes, rows = len(model.slope_names), model.modelled
     free = model.space.free[:slopes]
     names = list(np.array(model.slope_names)[free])
-    design, offset = model.design[rows][:, free], model.family.offset[rows]
-    white = whitening(design, names)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Separation shows as not converged.
-        result = Logit(model.y[rows], design @ white, offset=offset).fit(disp=False, maxiter=100)
+    design = model.design[rows][:, free]
+    offset = (model.offset + model.design @ model.space.held[:slopes])[rows]
+    white, count, converged = whitening(design, names), len(names), True
+    if isinstance(model, Model):
+        with warnings.catch_warnings(action="ignore"):  # Separation shows as not converged.
+            result = Logit(model.y[rows], design @ white, offset).fit(disp=False, maxiter=100)
+        converged = bool(result.mle_retvals["converged"])
+    else:
+        result, count = OLS(model.y[rows] - offset, design @ white).fit(), count + 1
     found = result.t_test(white)
     table = pd.DataFrame(
         np.column_stack([found.effect, np.ravel(found.sd), found.conf_int()]), names, _COLUMNS
     )
-    return table, [result.llf, 0.0, result.aic, result.bic, bool(result.mle_retvals["converged"])]
+    aic, bic = (cost * count - 2 * result.llf for cost in (2, np.log(len(design))))
+    return table, [result.llf, 0.0, aic, bic, converged]

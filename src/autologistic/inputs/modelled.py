@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from autologistic.notes import Note, Notes
 class Modelled:
     """A kind of model supplies `_build` and `settings`. `core` is all that an estimator sees."""
 
+    #: The name of the kind of model, in saved files and on the command line.
+    _family: ClassVar[str]
     core: Regression
     _inputs: Inputs
 
@@ -32,6 +34,10 @@ class Modelled:
 
     def _build(self, given: Inputs, *values: Any, **settings: Any) -> None:
         """Make the core from the kind's own settings, and `_adopt` it."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _read_response(values: Any, name: str) -> Floats:
         raise NotImplementedError
 
     def _adopt(self, given: Inputs, core: Regression, fixed: Any) -> None:
@@ -64,6 +70,11 @@ class Modelled:
     @property
     def design(self) -> Design | None:
         return self._inputs.design
+
+    @property
+    def _terms(self) -> dict[str, tuple[int, ...]]:
+        """The places of each term's parameters, by its label."""
+        return {} if self.design is None else self.design.terms
 
     @property
     def formula(self) -> str | None:

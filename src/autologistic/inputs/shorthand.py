@@ -70,12 +70,12 @@ def with_position(
 
 def on_plane(area: StudyArea, like: StudyArea) -> Floats:
     """The sites' places in km, on a map that suits those of `like`; without a CRS, as they are."""
-    display = choose_display(like.crs, _places(like))
-    plane = display.forward(move_points(_places(area), area.crs, like.crs))
+    display = choose_display(like.crs, places_of(like))
+    plane = display.forward(move_points(places_of(area), area.crs, like.crs))
     return plane * (1.0 if like.crs is None else (display.metres_per_unit or 1.0) / 1000)
 
 
-def _places(area: StudyArea) -> Floats:
+def places_of(area: StudyArea) -> Floats:
     if (centres := area.centroids()) is not None:
         return centres
     if area.graph.coordinates is not None:

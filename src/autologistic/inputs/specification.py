@@ -26,6 +26,7 @@ _MOST_SIMULATED_VALUES = 2**31
 class Specification(Modelled):
     """A model of presence and absence. `Autologistic` adds the constructors and the work."""
 
+    _family = "presence"
     core: Model
 
     def _build(self, given: Inputs, variant: str, boundary: str, outside: Any, fixed: Any) -> None:

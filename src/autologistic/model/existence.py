@@ -8,6 +8,7 @@ from autologistic.arrays import Floats
 from autologistic.errors import InputError, listing
 from autologistic.model.model import Model
 from autologistic.model.pseudolikelihood import Pseudolikelihood
+from autologistic.model.regression import Regression
 from autologistic.model.starts import logistic_peak
 from autologistic.sampling.bits import unpack
 from autologistic.sampling.field import Field
@@ -30,13 +31,17 @@ def check_informative(model: Model) -> None:
             f"The response is {state} at every {where} ({len(responses):,} of them), so there is "
             f"nothing to fit. The study area must take in some {other} too."
         )
+    check_links(model)
+    _ = model.space  # Raises for constant and collinear covariates.
+
+
+def check_links(model: Regression) -> None:
     for name, layer in zip(model.eta_names, model.boundary.layers, strict=True):
         if not layer.nnz and name not in model.fixed:
             raise InputError(
                 f"There are no links between neighbours, so '{name}' cannot be estimated. Choose "
                 "a wider neighbourhood, such as queen, a snap distance or nearest neighbours."
             )
-    _ = model.space  # Raises for constant and collinear covariates.
 
 
 def check_separation(model: Model) -> None:

@@ -102,7 +102,7 @@ class Model(Regression):
 
         def is_needed(term: Shrinkage) -> bool:
             if not term.is_optional:
-                return not held.issuperset(term.columns)
+                return not held >= set(term.columns)
             is_free = self.allows(RARE_CLASSES) and held.isdisjoint(term.columns)
             return is_free and term.has_one_sided_class(design, y)
 
@@ -229,6 +229,13 @@ class Model(Regression):
         if self.penalty is not None:
             roots.append(self.standardising[self.space.free] @ transform / self.penalty)
         return roots
+
+    def has_same_law(self, params: Floats, other: Regression, others: Floats) -> bool:
+        if not isinstance(other, Model):
+            return False
+        one, two = self.plain_law(params).field(params), other.plain_law(others).field(others)
+        links = one.topology.matrix(one.couplings) - two.topology.matrix(two.couplings)
+        return bool(np.allclose(one.h, two.h, atol=1e-6) and np.allclose(links.data, 0))
 
     def as_if_seen(self, y: Floats) -> "Model":
         """The model of occupancy alone, with this map taken for the truth."""

@@ -116,12 +116,19 @@ class Regression:
     def without_dependence(self) -> Self:
         return self.holding(dict.fromkeys(self.eta_names, 0.0))
 
+    def has_same_law(self, params: Floats, other: "Regression", others: Floats) -> bool:
+        """Whether two models of one graph give the same maps, at these parameters of each."""
+        raise NotImplementedError
+
     def allows(self, adjustment: Adjustment) -> bool:
         return adjustment.name not in self.disabled
 
     @cached_property
     def shrunk(self) -> tuple[Shrinkage, ...]:
-        return tuple(term for term in self.shrinkable if not term.is_optional)
+        held = {self.names.index(name) for name in self.fixed}
+        return tuple(
+            term for term in self.shrinkable if not (term.is_optional or held >= set(term.columns))
+        )
 
     def columns_of(self, term: Shrinkage) -> Floats:
         """The term's part of its formula's design."""

@@ -37,7 +37,7 @@ def between_plots(fit: Fitted, area: StudyArea, predictor: Floats, *, filled: bo
     tree = KDTree(plots[located])
     ranks = np.arange(1, 1 + np.clip(round(core.graph.degrees.mean()), 1, len(located) - 1))
     reach = np.quantile(tree.query(plots[located], ranks + 1)[0].mean(axis=1), 0.9)
-    regional = regional_curve(fit)[0](predictor)
+    regional = regional_curve(fit)(predictor)
     batches = np.tile(regional, (_BLOCKS, 1))
     known = np.flatnonzero(np.isfinite(places).all(axis=1))
     for rows in np.array_split(known, len(known) // _PLACES_AT_A_TIME + 1):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Floats
-from autologistic.errors import warn
+from autologistic.errors import InputError, warn
 from autologistic.estimators import registry
 from autologistic.estimators.estimate import Estimate
 from autologistic.estimators.hidden.separability import rests_on_effort
@@ -32,7 +32,8 @@ class Fitted(Estimated):
     def _estimate_of(
         cls, model: Modelled, method: str, options: Mapping[str, Any], rng: np.random.Generator
     ) -> Estimate:
-        assert isinstance(model, Specification)
+        if not isinstance(model, Specification):
+            raise InputError("A fit of presences can refit only an Autologistic model.")
         return registry.estimate(model.core, method, options, rng)
 
     def _with_uncertainty(self, estimate: Estimate) -> Estimate:

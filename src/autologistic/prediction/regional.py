@@ -1,11 +1,17 @@
-"""The marginal probability deep inside a region whose covariates are the same throughout."""
+"""The scale of a response curve: the probability inside a region of uniform covariates."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
 
 from autologistic.arrays import Floats, Mask
+from autologistic.errors import require_choice
+from autologistic.inputs.trend import position_columns
 from autologistic.model.model import Model
 from autologistic.prediction.fitted import Fitted
+from autologistic.prediction.response import ResponseScale, plausible_rows
 from autologistic.prediction.sampled import ConditionalMeans
 from autologistic.sampling.bits import LANES
 from autologistic.sampling.chains import Chains
@@ -13,7 +19,9 @@ from autologistic.sampling.field import Field
 from autologistic.seeds import stream
 
 _FIELDS = np.sinh(np.linspace(0, 4, LANES)) / 2
-_LEVELS, _DRAWS = 5, 1000
+_LEVELS = 5
+KINDS = ("marginal", "conditional")
+_NEIGHBORS_PRESENT = {"None": 0.0, "Half": 0.5, "All": 1.0}
 _BURN_IN, _SITE_DRAWS = 96, 40_000
 
 
@@ -69,13 +77,31 @@ class RegionalCurve:
         return expit(np.where(field < 0, -logits, logits))
 
 
-def regional_curve(fit: Fitted) -> tuple[RegionalCurve, Floats]:
-    """The curve, and its rows of parameters: the estimate, then draws. It is kept with the fit."""
+def regional_curve(fit: Fitted) -> RegionalCurve:
+    """For the fit's `plausible_rows`. It is kept with the fit."""
     if RegionalCurve not in fit._maps:
-        rng, params = stream(fit.seed, "regional"), fit.estimate.params
-        has_errors = np.isfinite(fit.estimate.bse).all()
-        rows = np.vstack(
-            [params, fit.parameter_draws(_DRAWS, rng) if has_errors else params * np.nan]
-        )
-        fit._maps[RegionalCurve] = RegionalCurve(fit.model.core, rows, rng), rows
+        rng = stream(fit.seed, "regional")
+        fit._maps[RegionalCurve] = RegionalCurve(fit.model.core, plausible_rows(fit), rng)
     return fit._maps[RegionalCurve]
+
+
+def presence_scale(fit: Fitted, marginal: Floats, kind: str) -> ResponseScale:
+    """`marginal` is the fitted map. Beside a trend, the curves are those of the range's edge."""
+    require_choice("kind of response", kind, KINDS)
+    core, params = fit.model.core, plausible_rows(fit)
+
+    def conditional(share: float, predictor: Floats, row: int) -> Floats:
+        """At a typical site, whose neighbours have its covariates, and are this `share` present."""
+        excess = share - core.variant.centre(predictor)
+        return expit(predictor + core.neighbor_effect(params[row]) * excess)
+
+    curves: dict[str, Callable[[Floats, int], Floats]] = {
+        f"{words} of the neighbours present": partial(conditional, share)
+        for words, share in _NEIGHBORS_PRESENT.items()
+    }
+    if kind == "marginal":
+        where = "At the range's edge;" if position_columns(fit.model) else "Marginal, with"
+        curves = {f"{where} 95% interval": regional_curve(fit)}
+    # Records stand far below the probability of presence, and would only mislead beside it.
+    seen = np.full(core.n_sites, np.nan) if core.is_hidden else core.y
+    return ResponseScale(curves, params, marginal, seen, marginal * (1 - marginal))

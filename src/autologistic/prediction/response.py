@@ -1,33 +1,54 @@
-"""A fit's response curves, as tables."""
+"""A fit's response curves, as tables, and the importance of its covariates."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.special import expit
 
 from autologistic.arrays import Floats
-from autologistic.errors import require_choice, unknown
+from autologistic.errors import unknown
 from autologistic.figures.response import draw_response
 from autologistic.figures.style import stamp_untrusted
-from autologistic.formula.design import clean_covariates
-from autologistic.inputs.shorthand import POSITION
-from autologistic.inputs.specification import Specification
-from autologistic.model.model import Model
-from autologistic.prediction.fitted import Fitted
-from autologistic.prediction.probabilities import MapRequest, probabilities
-from autologistic.prediction.regional import regional_curve
+from autologistic.formula.design import Design, clean_covariates
+from autologistic.inputs.modelled import Modelled
+from autologistic.inputs.trend import position_columns
+from autologistic.prediction.estimated import Estimated
 from autologistic.seeds import stream
 
-NEIGHBORS_PRESENT = {"none": 0.0, "half": 0.5, "all": 1.0}
 _POINTS, _SHUFFLES, _MOST_SITES_SHUFFLED = 201, 3, 20_000
 # A mean over many places is smooth, and needs fewer points.
 _PLACES, _POINTS_APART = 128, 4
-_REGIONAL = "Marginal, with 95% interval"
-_AT_THE_EDGE = "At the range's edge; 95% interval"
-RESPONSE_KINDS = ("marginal", "conditional")
+_DRAWS = 1000
+_NEW_GROUP = "(a group that was not surveyed)"
+
+
+@dataclass(frozen=True)
+class ResponseScale:
+    """How a kind of model turns its linear predictor into what a curve shows.
+
+    Attributes
+    ----------
+    curves
+        By legend text: from the predictors under one row of `params`, and that row's number.
+    params
+        The estimate, then plausible values.
+    fitted, observed
+        At each site, on the same scale.
+    weights
+        Beside a trend, a curve is a mean over sites, chosen in proportion to these.
+    name
+        Of the response, if the curves are not of probabilities.
+    """
+
+    curves: Mapping[str, Callable[[Floats, int], Floats]]
+    params: Floats
+    fitted: Floats
+    observed: Floats
+    weights: Floats
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -40,17 +61,34 @@ class Response:
     predictor: pd.Series
     shares: pd.DataFrame
     trusted: bool
+    label: str | None = None
+    is_probability: bool = True
 
     def draw(self, ax: Axes | None) -> Axes:
         ax = draw_response(
-            self.curves, self.shares, name=self.column, categorical=self.categorical, ax=ax
+            *(self.curves, self.shares),
+            name=self.column,
+            categorical=self.categorical,
+            label=self.label,
+            is_probability=self.is_probability,
+            ax=ax,
         )
         if not self.trusted:
             stamp_untrusted(ax)
         return ax
 
 
-def covariates(model: Specification) -> pd.DataFrame:
+def plausible_rows(fit: Estimated) -> Floats:
+    """The estimate, then the draws that all its curves share."""
+    if plausible_rows not in fit._maps:
+        params, rng = fit.estimate.params, stream(fit.seed, "curves")
+        has_errors = np.isfinite(fit.estimate.bse).all()
+        draws = fit.parameter_draws(_DRAWS, rng) if has_errors else params * np.nan
+        fit._maps[plausible_rows] = np.vstack([params, draws])
+    return fit._maps[plausible_rows]
+
+
+def covariates(model: Modelled) -> pd.DataFrame:
     """The data columns behind the model's terms; for a model made of arrays, those that vary."""
     if model.design is None:
         frame = pd.DataFrame(model.X, model.area.frame.index, model.core.slope_names)
@@ -58,55 +96,53 @@ def covariates(model: Specification) -> pd.DataFrame:
     return clean_covariates(model.design.formula, model.area.frame)[0]
 
 
-def response_curves(fit: Fitted, column: str, kind: str = "marginal") -> Response:
-    require_choice("kind of response", kind, RESPONSE_KINDS)
+def curves_on(scale: ResponseScale, fit: Estimated, column: str) -> Response:
     model, frame = fit.model, covariates(fit.model)
     if column not in frame.columns:
         raise unknown("covariate", column, frame.columns)
     categories = () if model.design is None else model.design.categorical
     categorical = column in categories or frame[column].nunique() <= 2
-    values = _range_of(frame[column], categorical)
-    fitted = probabilities(fit, MapRequest()).table["probability"].to_numpy()[model._inputs.kept]
-    if has_trend := not set(POSITION).isdisjoint(frame.columns):
-        places = [dict(site) for _, site in _in_doubt(frame, fitted).iterrows()]
+    values = range_of(frame[column], categorical)
+    if position_columns(model):
+        # At the median place, a trend alone often settles presence, and the curve would be flat.
+        places = [dict(site) for _, site in _spread_over(frame, scale.weights).iterrows()]
         values = values if categorical else values[::_POINTS_APART]
     else:
-        places = [{name: _typical(frame[name], name in categories) for name in frame.columns}]
+        places = [typical_row(frame, model.design)]
     rows = pd.concat(
         [pd.DataFrame(place | {column: values}) for place in places], ignore_index=True
     )
     matrix, offset = _design_at(model, rows)
-    regional, params = regional_curve(fit)
-    predictors = matrix @ params[:, : matrix.shape[1]].T + offset[:, None]
-    if kind == "marginal":
-        maps = [regional(predictor, row) for row, predictor in enumerate(predictors.T)]
-        chances = {_AT_THE_EDGE if has_trend else _REGIONAL: np.column_stack(maps)}
-    else:
-        chances = {
-            f"{words.capitalize()} of the neighbours present": _conditional(
-                model.core, predictors, params, share
-            )
-            for words, share in NEIGHBORS_PRESENT.items()
-        }
+    predictors = matrix @ scale.params[:, : matrix.shape[1]].T + offset[:, None]
     by_place, used = (len(places), len(values), -1), model.core.modelled
-    curves = {
-        label: _with_band(each.reshape(by_place).mean(axis=0), pd.Index(values, name=column))
-        for label, each in chances.items()
-    }
-    # Records stand far below the probability of presence, and would only mislead beside it.
-    seen = np.full(model.n_sites, np.nan) if model.core.is_hidden else model.y
-    shares = binned_shares(frame[column][used], seen[used], fitted[used], categorical)
+    curves = {}
+    for label, curve in scale.curves.items():
+        heights = np.column_stack([curve(each, row) for row, each in enumerate(predictors.T)])
+        curves[label] = with_band(
+            heights.reshape(by_place).mean(axis=0), pd.Index(values, name=column)
+        )
+    shares = binned_shares(
+        frame[column][used], scale.observed[used], scale.fitted[used], categorical
+    )
     predictor = pd.Series(predictors.reshape(by_place)[..., 0].mean(axis=0), np.asarray(values))
-    return Response(column, categorical, curves, predictor, shares, fit.converged)
+    is_trusted = fit.converged and not fit.estimate.uncertainty.warnings
+    parts = curves, predictor, shares, is_trusted, scale.name, scale.name is None
+    return Response(column, categorical, *parts)
 
 
-def _in_doubt(frame: pd.DataFrame, fitted: Floats) -> pd.DataFrame:
-    """Sites along the range's edge. At the median place, a trend alone often settles presence."""
-    doubt = np.cumsum(fitted * (1 - fitted) + 1e-300)
-    return frame.iloc[np.searchsorted(doubt, (np.arange(_PLACES) + 0.5) / _PLACES * doubt[-1])]
+def _spread_over(frame: pd.DataFrame, weights: Floats) -> pd.DataFrame:
+    running = np.cumsum(weights + 1e-300)
+    return frame.iloc[np.searchsorted(running, (np.arange(_PLACES) + 0.5) / _PLACES * running[-1])]
 
 
-def _range_of(column: pd.Series, categorical: bool) -> Any:
+def typical_row(frame: pd.DataFrame, design: Design | None) -> dict[Any, Any]:
+    """Each covariate at its median or commonest value, in a group that has no intercept yet."""
+    categories, groupings = (design.categorical, design.groupings) if design else ((), ())
+    row = {name: _typical(frame[name], name in categories) for name in frame.columns}
+    return row | dict.fromkeys(groupings, _NEW_GROUP)
+
+
+def range_of(column: pd.Series, categorical: bool) -> Any:
     if categorical:
         return column.drop_duplicates().sort_values().reset_index(drop=True)
     return np.linspace(column.min(), column.max(), _POINTS)
@@ -118,7 +154,7 @@ def _typical(column: pd.Series, categorical: bool) -> Any:
     return column.median()
 
 
-def _design_at(model: Specification, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+def _design_at(model: Modelled, frame: pd.DataFrame) -> tuple[Floats, Floats]:
     if model.design is None:
         rows = pd.DataFrame(model.X[[0] * len(frame)], columns=model.core.slope_names)
         rows[frame.columns] = frame.to_numpy()
@@ -127,27 +163,27 @@ def _design_at(model: Specification, frame: pd.DataFrame) -> tuple[Floats, Float
     return matrix, offset + np.median(model.offset - model.design.offset)
 
 
-def _with_band(chances: Floats, index: pd.Index) -> pd.DataFrame:
+def with_band(chances: Floats, index: pd.Index) -> pd.DataFrame:
     lower, upper = np.quantile(chances[:, 1:], [0.025, 0.975], axis=1)
     return pd.DataFrame({"probability": chances[:, 0], "lower": lower, "upper": upper}, index)
 
 
-def importance(fit: Fitted) -> pd.Series:
+def importance(fit: Estimated, curve: Callable[[Floats, int], Floats]) -> pd.Series:
     """See `Fit.importance`."""
     model, rng = fit.model, stream(fit.seed, "importance")
     frame = covariates(model)
     frame = frame.iloc[np.sort(rng.permutation(len(frame))[:_MOST_SITES_SHUFFLED])]
-    groups = {str(name): [name] for name in frame.columns if name not in POSITION}
-    if places := [name for name in frame.columns if name in POSITION]:
-        groups["position"] = places
-    regional, slopes = regional_curve(fit)[0], fit.estimate.params[: model.X.shape[1]]
+    places = list(position_columns(model))
+    groups = {str(name): [name] for name in frame.columns if name not in places}
+    groups |= {"position": places} if places else {}
+    slopes = fit.estimate.params[: model.X.shape[1]]
 
     def chances(shuffled: list[Any]) -> Floats:
         order = rng.permutation(len(frame))
         matrix, offset = _design_at(
             model, frame.assign(**{n: frame[n].array[order] for n in shuffled})
         )
-        return regional(matrix @ slopes + offset)
+        return curve(matrix @ slopes + offset, 0)
 
     whole = pd.Series(chances([]) if groups else [], dtype=float)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -156,18 +192,6 @@ def importance(fit: Fitted) -> pd.Series:
             for name, columns in groups.items()
         }
     return pd.Series(found, name="importance", dtype=float).clip(0, 1).sort_values(ascending=False)
-
-
-def _conditional(model: Model, predictors: Floats, params: Floats, share: float) -> Floats:
-    """P(present) at a typical site, when `share` of its neighbours are present.
-
-    logit P = x·β + Σ_k η_k w_k (share − m(x·β)), where w_k is the mean total weight of a site's
-    links of class k, and the neighbours have the site's own covariates. `predictors` has a column
-    for each row of `params`.
-    """
-    weights = model.mean_weights
-    pull = params[:, -len(weights) :] @ weights
-    return expit(predictors + pull * (share - model.variant.centre(predictors)))
 
 
 def binned_shares(

@@ -8,13 +8,9 @@ import pandas as pd
 
 from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
-from autologistic.formula.design import clean_covariates
 from autologistic.gis import StudyArea
-from autologistic.gis.rasters.classes import with_fitted_codes
 from autologistic.gis.states import parse_presence
-from autologistic.inputs.record import as_area, complete_rows, with_columns
-from autologistic.inputs.shorthand import POSITION, with_position
-from autologistic.inputs.specification import Specification
+from autologistic.inputs.elsewhere import inputs_at
 from autologistic.model.boundaries import close_graph
 from autologistic.model.family import Family
 from autologistic.notes import Note, caution
@@ -42,17 +38,9 @@ def own_sites(fit: Fitted) -> Target:
 
 
 def other_sites(fit: Fitted, data: Any, kind: str) -> Target:
-    model, design = fit.model, fit.model.design
-    if design is None:
-        raise InputError("Predicting onto another study area needs a model made with a formula.")
-    whole, _ = with_columns(
-        with_position(as_area(data, None), design.columns, model.input_area), design.columns
-    )
-    whole, recoded = with_fitted_codes(whole, model.input_area, design.columns)
-    kept, notes = complete_rows(clean_covariates(design.formula, whole.frame)[0])
-    area = whole.subset(kept)
-    matrix, offset = design.evaluate(area.frame)
-    y, notes = np.full(area.n_sites, np.nan), (*recoded, *notes, *_range_warnings(model, area))
+    model, sites = fit.model, inputs_at(fit.model, data)
+    whole, area, kept, y, notes = sites.input_area, sites.area, sites.kept, sites.y, sites.notes
+    matrix, offset = sites.matrix, sites.offset
     if is_between(fit, area):
         if kind in ("conditional", "discovery"):
             raise InputError(f"Between plots there is no '{kind}' map. Use 'filled' or 'marginal'.")
@@ -69,7 +57,7 @@ def other_sites(fit: Fitted, data: Any, kind: str) -> Target:
     # The other kinds use covariates alone, also where a boundary would look at the responses.
     if kind in ("filled", "conditional"):
         try:
-            response = area.column(design.response)
+            response = area.column(sites.response)
         except InputError as error:
             raise InputError(f"'{kind}' needs the other area's own responses. {error}") from None
         y = parse_presence(area.frame[response], response)
@@ -77,27 +65,6 @@ def other_sites(fit: Fitted, data: Any, kind: str) -> Target:
     core = replace(model.core, y=y, design=matrix, offset=offset, boundary=boundary)
     warnings = [*notes, *_scale_warnings(model.area, area)]
     return Target(core.plain_law(fit.estimate.params), y, whole.frame.index, kept, warnings)
-
-
-def _range_warnings(model: Specification, other: StudyArea) -> list[Note]:
-    assert model.design is not None
-    fitted, new = (clean_covariates(model.design.formula, a.frame)[0] for a in (model.area, other))
-    numeric = [
-        name for name in model.design.columns if name not in (*model.design.categorical, *POSITION)
-    ]
-    ends = {
-        name: (fitted[name].min(), fitted[name].max(), new[name].min(), new[name].max())
-        for name in numeric
-    }
-    return [
-        caution(
-            "extrapolated",
-            f"'{name}' runs from {least:.4g} to {most:.4g} here, but from {low:.4g} to {high:.4g} "
-            "in the fit, so every site is extrapolated. Check the units.",
-        )
-        for name, (low, high, least, most) in ends.items()
-        if least > high or most < low
-    ]
 
 
 def _scale_warnings(fitted: StudyArea, other: StudyArea) -> list[Note]:

@@ -9,8 +9,10 @@ import pandas as pd
 from autologistic.arrays import Array, Floats, Mask
 from autologistic.errors import InputError, concerning, listing
 from autologistic.formula.design import Design
+from autologistic.gis import StudyArea
+from autologistic.inputs.modelled import Modelled
+from autologistic.inputs.record import Inputs
 from autologistic.inputs.shorthand import POSITION
-from autologistic.inputs.specification import Specification
 from autologistic.notes import Note, Notes, caution
 from autologistic.scenarios import extrapolation
 from autologistic.scenarios.baseline import Baseline
@@ -32,9 +34,12 @@ class Future:
     notes: Notes
 
 
-def loaded(model: Specification, scenario: Scenario) -> Scenario:
-    """The scenario with its layers read at the model's sites, so that a worker needs no files."""
-    area, categorical = model.input_area, model.design.categorical if model.design else ()
+def loaded(model: Modelled, scenario: Scenario, sites: Inputs | None = None) -> Scenario:
+    """The scenario with its layers read at the sites, so that a worker needs no files."""
+    area, categorical = (
+        (sites or model._inputs).input_area,
+        model.design.categorical if model.design else (),
+    )
 
     def read(column: str, layer: ScenarioLayer) -> ScenarioLayer:
         column = area.column(column)
@@ -44,29 +49,33 @@ def loaded(model: Specification, scenario: Scenario) -> Scenario:
         return scenario._within(area)._with_layers(read)
 
 
-def futures(model: Specification, scenario: Scenario, *, clamp: bool = False) -> list[Future]:
-    """One for each member of an ensemble; otherwise just one."""
-    scenario, found = loaded(model, scenario), []
+def futures(
+    model: Modelled, scenario: Scenario, *, clamp: bool = False, sites: Inputs | None = None
+) -> list[Future]:
+    """One for each member of an ensemble; otherwise just one. `sites` are the model's by default."""
+    scenario, found = loaded(model, scenario, sites), []
     for member in scenario.members or [scenario]:
         which = f", member '{member.name}'" if scenario.members else ""
         with concerning(f"Scenario '{scenario.name}'{which}"):
-            found.append(_future(model, member, clamp))
+            found.append(_future(model, member, clamp, (sites or model._inputs).area))
     return found
 
 
-def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
+def _future(model: Modelled, scenario: Scenario, clamp: bool, area: StudyArea) -> Future:
     design = model.design
     used = design.columns if design else tuple(model.settings["names"])
-    baseline = Baseline(model.area, design.categorical if design else ())
+    baseline = Baseline(area, design.categorical if design else ())
     changed = changed_columns(scenario, baseline, used)
     today = {
         name: baseline.column(name)
         for name in used
         if name not in (*baseline.categorical, *POSITION)
     }
-    fitted = {name: values[~np.isnan(model.y)] for name, values in today.items()}
-    mess, most_novel = extrapolation.mess(fitted, today | changed, model.n_sites)
-    is_new = np.zeros(model.n_sites, bool)
+    of_fit = Baseline(model.area, baseline.categorical)
+    at_fit = {name: of_fit.column(name) for name in today}
+    fitted = {name: values[~np.isnan(model.y)] for name, values in at_fit.items()}
+    mess, most_novel = extrapolation.mess(fitted, today | changed, area.n_sites)
+    is_new = np.zeros(area.n_sites, bool)
     if fitted:
         pairs = [(fitted[name], (today | changed)[name]) for name in fitted]
         is_new = extrapolation.new_combinations(*map(np.column_stack, zip(*pairs, strict=True)))
@@ -80,13 +89,13 @@ def _future(model: Specification, scenario: Scenario, clamp: bool) -> Future:
         for name in changed.keys() & today.keys():
             changed[name] = extrapolation.clamp(fitted[name], today[name], changed[name])
     columns = {name: changed[name] if name in changed else baseline.column(name) for name in used}
-    frame = pd.DataFrame(columns, index=model.area.frame.index)
+    frame = pd.DataFrame(columns, index=area.frame.index)
     if design is None:
         matrix, offset = frame.to_numpy(float), model.offset
     else:
         matrix, offset = design.evaluate(frame)
         if not clamp:
-            baseline.notes.extend(_on_overrun_splines(design, today, changed))
+            baseline.notes.extend(_on_overrun_splines(design, at_fit, changed))
     return Future(
         scenario,
         changed,

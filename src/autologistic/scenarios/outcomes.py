@@ -14,6 +14,7 @@ from autologistic.prediction.marginals import Marginals
 from autologistic.prediction.routes import draws_for, under_draws
 from autologistic.scenarios.futures import Future
 from autologistic.scenarios.range_change import RangeMeter, jackknife_error
+from autologistic.scenarios.remarks import novelty_columns
 
 #: A smaller change in probability counts as none when the members of an ensemble vote.
 NO_CHANGE = 0.01
@@ -56,8 +57,7 @@ def site_table(today: Marginals, outcomes: Sequence[Outcome]) -> dict[str, Array
     changes = maps - today.probability
     paired = sum(outcome.marginals.batches - today.batches for outcome in outcomes) / len(maps)
     bounds = np.mean([outcome.marginals.burn_in_bound for outcome in outcomes], axis=0)
-    mess = np.array([outcome.future.mess for outcome in outcomes])
-    names = np.array([outcome.future.most_novel for outcome in outcomes])
+    novelty = novelty_columns([outcome.future for outcome in outcomes])
     columns = {
         "baseline": today.probability,
         "projected": maps.mean(axis=0),
@@ -65,16 +65,12 @@ def site_table(today: Marginals, outcomes: Sequence[Outcome]) -> dict[str, Array
         "no_dispersal": np.minimum(maps, today.probability).mean(axis=0),
         "change_mcse": Marginals.of(np.asarray(paired), bounds).mcse,
         "burn_in_bound": today.burn_in_bound + bounds,
-        "mess": mess.min(axis=0),
-        "mess_covariate": names[mess.argmin(axis=0), np.arange(maps.shape[1])],
+        **{name: novelty.pop(name) for name in ("mess", "mess_covariate")},
     }
     if len(maps) > 1:
         columns["spread"] = maps.std(axis=0, ddof=1)
         columns["agreement"] = (_vote(changes) == _vote(columns["change"])).mean(axis=0)
-    columns["new_combination"] = (
-        np.any([each.future.is_new_combination for each in outcomes], axis=0) * 1.0
-    )
-    return columns
+    return columns | novelty
 
 
 def range_table(

@@ -1,28 +1,16 @@
 """A fitted range under a scenario."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from types import EllipsisType
-from typing import Generic, cast
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
-from autologistic.arrays import Array, Mask
-from autologistic.display import Findings, Summarised, printable, titled
+from autologistic.display import Findings, printable, titled
 from autologistic.errors import InputError, require_choice
-from autologistic.figures.maps import draw_map
-from autologistic.figures.panels import Panel, draw_panels
-from autologistic.gis import StudyArea
-from autologistic.gis.output.layers import write_marked
+from autologistic.figures.panels import Panel
 from autologistic.gis.output.scales import Scale
-from autologistic.notes import Note
 from autologistic.prediction.fitted import AnyFit
-from autologistic.scenarios.futures import Future
-from autologistic.text import FilePath
+from autologistic.scenarios.maps import ScenarioMaps
 
 # column: (kind of colours, title, legend)
 MAPS: dict[str, tuple[str, str, str | None]] = {
@@ -38,7 +26,7 @@ MAPS: dict[str, tuple[str, str, str | None]] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Projection(Summarised, Generic[AnyFit]):
+class Projection(ScenarioMaps[AnyFit]):
     """Marginal probabilities before and under a scenario. Make one with `Fit.project`.
 
     Attributes
@@ -69,33 +57,10 @@ class Projection(Summarised, Generic[AnyFit]):
         What was assumed.
     """
 
-    name: str
-    description: str
-    fit: AnyFit
-    table: pd.DataFrame
     range: pd.DataFrame
     threshold: float
     binary: pd.DataFrame
     alternatives: pd.DataFrame | None = None
-    covariates: pd.DataFrame
-    members: tuple["Projection[AnyFit]", ...]
-    interval: float | None
-    reliable: bool
-    warnings: list[Note]
-    notes: list[Note]
-    _files: tuple[Path, ...] = ()
-    _futures: tuple[Future, ...] = ()
-
-    @property
-    def area(self) -> StudyArea:
-        """The sites of `table`. Its sources include the scenario's layers."""
-        area = self.fit.model.input_area
-        return area._noting(sources=self._files) if self._files else area
-
-    @property
-    def extrapolated(self) -> Mask:
-        """For each site, whether a covariate lies outside the range of the surveyed sites."""
-        return (self.table["mess"] < 0).to_numpy()
 
     def summary(self) -> Findings:
         """The range table and the remarks.
@@ -130,97 +95,9 @@ class Projection(Summarised, Generic[AnyFit]):
         unit = self.range["unit"]["baseline"]
         return printable(f"<Projection {self.name!r}{mark}: {before:,.0f} to {after:,.0f} {unit}>")
 
-    def plot(
-        self,
-        kind: str | None = None,
-        ax: Axes | Sequence[Axes] | Array | None = None,
-        *,
-        title: str | EllipsisType | None = ...,
-        label: str | EllipsisType | None = ...,
-        limits: tuple[float, float] | None = None,
-        legend: bool = True,
-        extrapolated: ArrayLike | EllipsisType | None = ...,
-        outline: FilePath | pd.DataFrame | None = None,
-    ) -> Axes | Array:
-        """Draw maps. Extrapolated sites are hatched.
-
-        Parameters
-        ----------
-        kind : str, optional
-            "baseline", "projected", "change", "no_dispersal", "range_change", "mess", "spread" or
-            "agreement". By default the first three side by side; on one `ax`, the change.
-        ax : Axes, or three of them, optional
-        title, label : str or None
-            The text above the map, and that of its legend; by default the map's own.
-        limits : (float, float), optional
-            The values at the ends of the colours.
-        legend : bool
-            Whether to draw the legend and the scale bar.
-        extrapolated : array of bool, or None
-            Other sites to hatch, or none.
-        outline : path or GeoDataFrame, optional
-            Polygons whose borders are drawn over the map.
-
-        Returns
-        -------
-        Axes, or ndarray of Axes
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> fit = al.Autologistic.from_formula("present ~ temp", al.datasets.robin()).fit(seed=1)
-        >>> projection = fit.project("warmer: temp = temp + 2", interval=None)
-        >>> projection.plot("change").get_title()
-        'Change: warmer'
-        """
-        area = self.fit.model.input_area
-        options = {
-            "title": title,
-            "label": label,
-            "limits": ... if limits is None else limits,
-            "extrapolated": extrapolated,
-            "outline": outline,
-        }
-        if kind is not None or isinstance(ax, Axes):
-            panel = self._panel(kind or "change").changed(**options)
-            return draw_map(area, ax=cast(Axes | None, ax), legend=legend, **vars(panel))
-        kinds = ("baseline", "projected", "change")
-        panels = [self._panel(each).changed(**options) for each in kinds]
-        return draw_panels(area, panels, axes=ax, legend=legend)
-
-    def to_file(self, path: FilePath, *, layer: str | None = None) -> Path:
-        """Write `table` as a layer that opens coloured by the change, or as a plain table.
-
-        Parameters
-        ----------
-        path : path
-            Ends in ``.gpkg``, ``.tif``, ``.csv``, ``.xlsx``, ``.geojson`` or ``.fgb``, or in
-            ``.parquet``.
-        layer : str, optional
-            The layer's name in a GeoPackage, whose other layers are kept.
-
-        Returns
-        -------
-        Path
-
-        Examples
-        --------
-        >>> import autologistic as al
-        >>> fit = al.Autologistic.from_formula("present ~ temp", al.datasets.robin()).fit(seed=1)
-        >>> projection = fit.project("warmer: temp = temp + 2", interval=None)
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     projection.to_file(f"{folder}/warmer.csv").name
-        'warmer.csv'
-        """
-        table, description = self.table, f"Scenario {self.name}: {self.description}"
-        if Path(path).suffix.lower() in (".tif", ".tiff"):
-            table = table.drop(columns="mess_covariate")
-        panels = {name: self._panel(name) for name in MAPS if name in table}
-        styles = {
-            n: Scale.covering(each.kind, each.values, each.limits) for n, each in panels.items()
-        }
-        return write_marked(self.area, table, path, styles, layer, description, self.reliable)
+    @property
+    def _kinds_of_map(self) -> list[str]:
+        return [name for name in MAPS if name in self.table]
 
     def _panel(self, column: str) -> Panel:
         require_choice("map", column, MAPS)

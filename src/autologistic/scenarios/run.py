@@ -7,11 +7,10 @@ from typing import Generic, Literal
 import pandas as pd
 
 from autologistic.arrays import Floats
-from autologistic.errors import listing, require_effort, require_level, require_positive
-from autologistic.inputs.shorthand import POSITION
-from autologistic.notes import Note, about, problem, serious
+from autologistic.errors import require_effort, require_level, require_positive
+from autologistic.notes import Note, about, serious
 from autologistic.prediction.extent import RULES, Threshold, check_threshold, threshold_of
-from autologistic.prediction.fitted import AnyFit, Fitted
+from autologistic.prediction.fitted import AnyFit
 from autologistic.prediction.marginals import Marginals
 from autologistic.prediction.routes import PRECISION, coupled_marginals
 from autologistic.scenarios.futures import futures
@@ -25,6 +24,7 @@ from autologistic.scenarios.outcomes import (
 )
 from autologistic.scenarios.projection import Projection
 from autologistic.scenarios.range_change import RangeMeter
+from autologistic.scenarios.remarks import UNTRUSTED_FIT, covariate_notes, merged
 from autologistic.scenarios.scenario import Scenario
 from autologistic.seeds import stream
 
@@ -139,46 +139,21 @@ class _Shared(Generic[AnyFit]):
             reliable=bool(reliable and self.fit.converged),
             warnings=self.warnings(outcomes),
             notes=self.notes(outcomes, table),
+            _sites=self.fit.model._inputs,
             _files=scenario._files,
             _futures=tuple(each.future for each in outcomes),
         )
 
     def warnings(self, outcomes: list[Outcome]) -> list[Note]:
-        found = []
-        if not self.fit.converged:
-            text = "This projection is of a fit that cannot be trusted."
-            found.append(problem("untrusted-fit", text))
-        found += self.fit.estimate.map_warnings
+        found = [*[UNTRUSTED_FIT] * (not self.fit.converged), *self.fit.estimate.map_warnings]
         found += about("Baseline", self.today.warnings)
-        found += _merged(
-            outcomes, [serious([*e.future.notes, *e.marginals.warnings]) for e in outcomes]
-        )
-        return found + self.interval_warnings
+        own = [serious([*each.future.notes, *each.marginals.warnings]) for each in outcomes]
+        return found + merged([each.future for each in outcomes], own) + self.interval_warnings
 
     def notes(self, outcomes: list[Outcome], table: pd.DataFrame) -> list[Note]:
         model = self.fit.model
-        found = _merged(
-            outcomes, [[n for n in e.future.notes if n.level == "note"] for e in outcomes]
-        )
-        if (outside := table["mess"] < 0).any():
-            novel = table["mess_covariate"][outside].value_counts().index
-            names = " or ".join(listing([name]) for name in novel)
-            some = " in at least one member" * (len(outcomes) > 1)
-            done = "clamped to it" if self.options.clamp else "extrapolated"
-            found.append(
-                Note(
-                    "extrapolated",
-                    f"At {outside.sum():,} of {model.n_sites:,} sites, "
-                    f"{names} is outside the fitted range{some}, and was {done}.",
-                )
-            )
-        if count := int((table["new_combination"].eq(1) & ~outside).sum()):
-            text = (
-                f"At {count:,} of {model.n_sites:,} sites every covariate is within its fitted "
-                "range, but in a combination that the fit never saw."
-            )
-            found.append(Note("new-combinations", text))
-        found += _trend_notes(self.fit)
+        futures = [each.future for each in outcomes]
+        found = covariate_notes(self.fit, futures, table, self.options.clamp)
         if model.boundary in _BOUNDARY_NOTES:
             found.append(Note("boundary", _BOUNDARY_NOTES[model.boundary]))
         if self.meter.area_unit == "sites":
@@ -204,30 +179,3 @@ class _Shared(Generic[AnyFit]):
                 )
             )
         return [*found, EQUILIBRIUM]
-
-
-def _merged(outcomes: list[Outcome], remarks: list[list[Note]]) -> list[Note]:
-    """Each note once, with the members that it is about unless it is about all."""
-    members: dict[Note, dict[str, None]] = {}
-    for outcome, notes in zip(outcomes, remarks, strict=True):
-        for note in notes:
-            members.setdefault(note, {})[outcome.future.scenario.name] = None
-    return [
-        note if len(names) == len(outcomes) else about(", ".join(names), [note])[0]
-        for note, names in members.items()
-    ]
-
-
-def _trend_notes(fit: Fitted) -> list[Note]:
-    design, slopes = fit.model.design, fit.estimate.params[: fit.model.X.shape[1]]
-    labels = {label for name in POSITION for label in design.reading(name)} if design else set()
-    if design is None or not labels:
-        return []
-    columns = [at for label in labels for at in design.terms[label]]
-    trend = design.matrix[:, columns] @ slopes[columns]
-    share = trend.var() / (trend.var() + (design.matrix @ slopes - trend).var() + 1e-300)
-    text = (
-        f"The spatial trend stays as it is. It carries {share:.0%} of the fitted variation in "
-        "suitability; whatever climate it stands in for cannot move, so change may be understated."
-    )
-    return [Note("trend-held", text, "caution" if share > 0.5 else "note")]

@@ -1,6 +1,5 @@
 """The uncertainty of an estimate at the top of its likelihood."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -34,17 +33,18 @@ _PLAUSIBLE_DRAWS = 512
 
 
 class Profiled(Uncertainty):
-    """A normal curve, and on request the profile of the likelihood that `make_likelihood` gives.
+    """A normal curve, and on request the profile of the likelihood, which a subclass makes.
 
     `model` has the penalties that the estimate was found under.
     """
 
-    def __init__(
-        self, model: Regression, estimate: Estimate, make_likelihood: Callable[[], Likelihood]
-    ) -> None:
+    def __init__(self, model: Regression, estimate: Estimate) -> None:
         super().__init__(estimate.params, estimate.cov_root)
-        self.model, self.estimate, self._make_likelihood = model, estimate, make_likelihood
+        self.model, self.estimate = model, estimate
         self._profiles: dict[float, Floats] = {}
+
+    def _make_likelihood(self) -> Likelihood:
+        raise NotImplementedError
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -98,11 +98,11 @@ class AtMaximum(Profiled):
     model: Model
 
     def __init__(self, model: Model, estimate: Estimate, effort: float, seed: int) -> None:
-        super().__init__(model, estimate, self._exact_or_contracted)
+        super().__init__(model, estimate)
         self.effort, self.seed = effort, seed
         self._is_quadratic: dict[float, bool] = {}
 
-    def _exact_or_contracted(self) -> Likelihood:
+    def _make_likelihood(self) -> Likelihood:
         return IndependentLikelihood(self.model) if self.model.is_independent else self._contracted
 
     @cached_property

@@ -1,0 +1,1 @@
+"""The auto-Gaussian model and its fit, as users hold them."""
