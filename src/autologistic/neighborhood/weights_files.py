@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from autologistic.arrays import Floats
+from autologistic.drafts import draft_of
 from autologistic.errors import InputError, concerning, listing, warn
 from autologistic.neighborhood import links
 from autologistic.neighborhood.graph import Graph
@@ -84,7 +85,8 @@ def write(graph: Graph, target: str | Path) -> None:
             lines += [f"{name} {other} {weight}" for other, weight in weights] or [
                 f"{name} {name} 0"
             ]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with draft_of(path) as draft:
+        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _ending(path: Path) -> str:

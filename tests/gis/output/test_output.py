@@ -7,6 +7,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import drawn_areas
 import geopandas as gpd
@@ -219,3 +220,44 @@ def test_a_range_change_is_styled_by_its_classes(area, tmp_path):
     style = (tmp_path / "change.qml").read_text(encoding="utf-8")
     assert "categorizedSymbol" in style
     assert 'value="1" label="Lost"' in style and 'value="3" label="Gained"' in style
+
+
+def test_a_crs_that_geotiff_cannot_express_is_kept_beside_it(tmp_path):
+    pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +datum=WGS84"
+    rotated = drawn_areas.raster(tmp_path, crs=pole, corner=(-5, 5), cell=0.1)
+    path = write_layer(rotated, results(rotated), tmp_path / "map.tif")
+    with rasterio.open(path) as written, rasterio.open(tmp_path / "input.tif") as given:
+        assert given.crs is not None and written.crs == given.crs
+    plain = drawn_areas.raster(tmp_path)
+    write_layer(plain, results(plain), path)
+    assert not (tmp_path / "map.tif.aux.xml").exists()
+
+
+@pytest.mark.filterwarnings("error::autologistic.errors.AutologisticWarning")
+@pytest.mark.parametrize("endings", [(".tif", ".geojson", ".fgb"), (".fgb", ".tif", ".tif")])
+def test_a_raster_and_a_vector_layer_of_one_name_both_keep_their_style(tmp_path, endings):
+    def parts(folder):
+        root = ElementTree.parse(tmp_path / folder / "map.qml").getroot()
+        return {ElementTree.tostring(part).strip() for part in root}
+
+    grid = drawn_areas.raster(tmp_path)
+    for ending in endings:
+        for folder in ("shared", ending):
+            write_layer(grid, results(grid), tmp_path / folder / f"map{ending}", styles=STYLES)
+    assert parts("shared") == parts(".tif") | parts(".fgb")
+
+
+def test_a_layer_that_takes_another_s_style_says_so(tmp_path, area):
+    write_layer(area, results(area), tmp_path / "map.fgb", styles=STYLES)
+    with pytest.warns(al.AutologisticWarning, match="'map.geojson' and 'map.fgb' share 'map.qml'"):
+        write_layer(area, results(area), tmp_path / "map.geojson", styles={"error": "error"})
+
+
+def test_a_csvt_holds_only_types_that_qgis_3_22_knows(tmp_path):
+    numbers = {"small": 1 - 2**31, "large": 2**31, "huge": 2**53 + 1}
+    table = pd.DataFrame({"code": ["00001"], **numbers, "empty": pd.array([None], "Int64")})
+    path = write_table(table, tmp_path / "table.csv", types=True)
+    types = path.with_suffix(".csvt").read_text()
+    assert types == '"String","Integer","Real","String","Integer"\n'
+    back = pyogrio.read_dataframe(path).iloc[0]
+    assert back["code"] == "00001" and {name: int(back[name]) for name in numbers} == numbers

@@ -1,19 +1,13 @@
 """Writes that either finish or leave the old file as it was, and never replace an input."""
 
-import os
-import re
-import secrets
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from autologistic.drafts import draft_of, scratch_folder, unwritable
 from autologistic.errors import InputError
 from autologistic.text import FilePath
 
-# pyogrio reads a path as an address, and cuts it at these.
-_MISREAD = re.compile("[!;]")
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
 
@@ -23,7 +17,7 @@ def check_target(path: FilePath, protect: Iterable[FilePath] = ()) -> Path:
     try:
         is_folder = target.is_dir()
     except (OSError, ValueError) as error:
-        raise _unwritable(target, error) from error
+        raise unwritable(target, error) from error
     if is_folder:
         raise InputError(f"'{target}' is a folder. Give the name of a file inside it.")
     for source in _with_companions(protect):
@@ -40,10 +34,10 @@ def check_writable(folder: FilePath) -> None:
     wanted = Path(folder).expanduser()
     try:
         nearest = next(each for each in (wanted, *wanted.absolute().parents) if each.exists())
-        with _scratch_folder(nearest):
+        with scratch_folder(nearest):
             pass
     except (OSError, ValueError, StopIteration) as error:
-        raise _unwritable(wanted, error) from error
+        raise unwritable(wanted, error) from error
 
 
 @contextmanager
@@ -74,60 +68,22 @@ def atomic_path(path: FilePath, protect: Iterable[FilePath] = ()) -> Iterator[Pa
     False
     done
     """
-    target = check_target(path, protect)
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # A folder of its own keeps the file's name, its usual permissions and GDAL's journals.
-        with _scratch_folder(target.parent) as folder:
-            draft = folder / target.name
-            yield draft
-            with draft.open("rb+") as written:
-                os.fsync(written.fileno())
-            draft.replace(target)
-    except OSError as error:
-        raise _unwritable(target, error) from error
+    with draft_of(check_target(path, protect)) as draft:
+        yield draft
+
+
+def write_bytes(
+    content: bytes | memoryview, path: FilePath, protect: Iterable[FilePath] = ()
+) -> Path:
+    """Write a file atomically."""
+    with atomic_path(path, protect) as draft:
+        draft.write_bytes(content)
+    return Path(path).expanduser()
 
 
 def write_text(text: str, path: FilePath, protect: Iterable[FilePath] = ()) -> Path:
     """Write UTF-8 text atomically."""
-    with atomic_path(path, protect) as draft:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
-    return Path(path).expanduser()
-
-
-@contextmanager
-def plainly_named(draft: Path) -> Iterator[Path]:
-    """A path that pyogrio can write, and that becomes `draft`."""
-    if not _MISREAD.search(str(draft)):
-        yield draft
-        return
-    with _scratch_folder(Path(tempfile.gettempdir())) as folder:
-        yield (plain := folder / _MISREAD.sub("_", draft.name))
-        shutil.copyfile(plain, draft)
-
-
-def remove_companions(path: Path, endings: Iterable[str]) -> None:
-    """Delete the files beside `path` that describe its earlier contents."""
-    for companion in (path.with_name(path.name + ending) for ending in endings):
-        try:
-            companion.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot delete '{companion}', which belongs to the old '{path.name}': "
-                f"{error.strerror}. Close the layer in QGIS, and write it again."
-            ) from error
-
-
-@contextmanager
-def _scratch_folder(parent: Path) -> Iterator[Path]:
-    # On Windows, tempfile tries an unwritable folder without end. It also makes its folders
-    # private, and a file that is moved out of one stays so.
-    folder = parent / f".writing-{secrets.token_hex(6)}"
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    return write_bytes(text.encode(errors="backslashreplace"), path, protect)
 
 
 def _with_companions(sources: Iterable[FilePath]) -> Iterator[Path]:
@@ -144,11 +100,3 @@ def _same_file(first: Path, second: Path) -> bool:
         return first.resolve().samefile(second)
     except OSError:
         return False
-
-
-def _unwritable(target: Path, error: Exception) -> InputError:
-    reason = getattr(error, "strerror", None) or error
-    return InputError(
-        f"Cannot write '{target}': {reason}. Choose a folder that you can write to, "
-        "and close the file in any program that has it open."
-    )

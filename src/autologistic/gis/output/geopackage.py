@@ -1,16 +1,22 @@
 """GeoPackages that carry their styles in QGIS's `layer_styles` table."""
 
 import re
+import shutil
 import sqlite3
-from collections.abc import Mapping
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import geopandas as gpd
+from pyogrio.errors import DataLayerError, DataSourceError
 
+from autologistic.drafts import discard, scratch_folder, unwritable
 from autologistic.errors import InputError
-from autologistic.gis.output.atomic import atomic_path, plainly_named, remove_companions
+from autologistic.gis.output.atomic import atomic_path
 
+# pyogrio reads a path as an address, and cuts it at these.
+_MISREAD = re.compile("[!;]")
 # GDAL refuses a layer whose name begins with one of these.
 _BAD_START = re.compile(r"""[`~!@#$%^&*()+\-={}|\[\]\\:";'<>?,./]""")
 _STYLE_TABLE = """
@@ -60,7 +66,7 @@ def write_geopackage(
         raise InputError(f"GeoPackage keeps the layer name '{layer}' for itself. Choose another.")
     taken = {str(name).lower() for name in features.columns}
     geometry_column = _free_name("geom", taken)
-    with atomic_path(path) as final, plainly_named(final) as draft:
+    with atomic_path(path) as final, _plainly_named(final) as draft, _failures_explained(path):
         if path.exists() and path.stat().st_size:
             _copy_database(path, draft)
         features.to_file(
@@ -80,14 +86,47 @@ def write_geopackage(
             },
         )
         with closing(sqlite3.connect(draft)) as database, database:
+            _check_whole(database, layer, geometry_column, len(features))
             database.execute(_STYLE_TABLE)
             database.execute(_REGISTER)
             _remove_styles(database, layer, styles)
             for number, (name, style) in enumerate(styles.items()):
                 row = (layer, geometry_column, name, style, number == 0, "autologistic")
                 database.execute(_ADD_STYLE, row)
-    # A journal left by QGIS belongs to the old file, and would corrupt the new one.
-    remove_companions(path, ("-wal", "-shm"))
+        # A journal left by QGIS belongs to the old file, and would corrupt the new one.
+        discard(Path(f"{path}-wal"), Path(f"{path}-shm"))
+
+
+@contextmanager
+def _plainly_named(draft: Path) -> Iterator[Path]:
+    """A path that pyogrio can write, and that becomes `draft`."""
+    if not _MISREAD.search(str(draft)):
+        yield draft
+        return
+    with scratch_folder(Path(tempfile.gettempdir())) as folder:
+        yield (plain := folder / _MISREAD.sub("_", draft.name))
+        shutil.copyfile(plain, draft)
+
+
+@contextmanager
+def _failures_explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (DataLayerError, DataSourceError, sqlite3.DatabaseError) as error:
+        # GDAL quotes the whole SQL statement before the reason.
+        reason = str(error).rpartition("failed: ")[2].rstrip(". ")
+        raise unwritable(path, OSError(reason)) from error
+
+
+def _check_whole(database: sqlite3.Connection, layer: str, geometry: str, rows: int) -> None:
+    """GDAL writes the last rows and the spatial index as it closes, and hides a failure there."""
+    table = layer.replace('"', '""')
+    (stored,) = database.execute(f'SELECT count(*) FROM "{table}"').fetchone()
+    index = database.execute(
+        "SELECT 1 FROM sqlite_master WHERE name = ?", [f"rtree_{layer}_{geometry}"]
+    ).fetchone()
+    if stored != rows or index is None:
+        raise sqlite3.DatabaseError("only a part of the layer reached the disk")
 
 
 def _remove_styles(database: sqlite3.Connection, layer: str, styles: Mapping[str, str]) -> None:
@@ -102,16 +141,21 @@ def _remove_styles(database: sqlite3.Connection, layer: str, styles: Mapping[str
 
 
 def _copy_database(source: Path, copy: Path) -> None:
-    try:
-        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
+    with ExitStack() as opened:
+        try:
+            old = opened.enter_context(closing(sqlite3.connect(source)))
             old.execute("SELECT count(*) FROM gpkg_contents")
-            old.backup(new)
-            new.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.DatabaseError as error:
-        raise InputError(
-            f"'{source}' exists, but cannot be opened as a GeoPackage ({error}). "
-            "Close it in other programs, delete it, or choose another name."
-        ) from error
+        except sqlite3.DatabaseError as error:
+            # A full disk says nothing against the old file, so the user must not delete it.
+            if error.sqlite_errorname.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise
+            raise InputError(
+                f"'{source}' exists, but cannot be opened as a GeoPackage ({error}). "
+                "Close it in other programs, delete it, or choose another name."
+            ) from error
+        new = opened.enter_context(closing(sqlite3.connect(copy)))
+        old.backup(new)
+        new.execute("PRAGMA journal_mode = DELETE")
 
 
 def _free_name(name: str, taken: set[str]) -> str:

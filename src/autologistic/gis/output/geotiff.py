@@ -1,13 +1,16 @@
 """Cloud-optimised GeoTIFFs, one named band for each column."""
 
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import rasterio
+from rasterio.io import MemoryFile
 
+from autologistic.drafts import discard, together
 from autologistic.errors import InputError, listing
-from autologistic.gis.output.atomic import atomic_path, remove_companions, write_text
+from autologistic.gis.output.atomic import write_bytes
 from autologistic.gis.sites import Sites
 
 
@@ -36,8 +39,15 @@ def write_geotiff(area: Sites, table: pd.DataFrame, path: Path, description: str
         # Averaged overviews would hold values that a presence band has no colour for.
         "overview_resampling": "nearest",
     }
-    with atomic_path(path) as draft:
-        with rasterio.open(draft, "w", **profile) as raster:
+    # On a full disk GDAL cuts the file short without an error, so it writes to memory instead.
+    folder = uuid4().hex
+    with (
+        MemoryFile(dirname=folder, filename="map.tif") as tiff,
+        MemoryFile(dirname=folder, filename="map.tif.aux.xml") as extra,
+        rasterio.Env(CPL_TMPDIR=f"/vsimem/{folder}"),
+        together(),
+    ):
+        with tiff.open(**profile) as raster:
             image = np.full(grid.shape, np.nan, dtype=np.float32)
             for band, (name, column) in enumerate(table.items(), start=1):
                 image[grid.rows, grid.cols] = column.to_numpy(dtype=np.float32, na_value=np.nan)
@@ -45,8 +55,9 @@ def write_geotiff(area: Sites, table: pd.DataFrame, path: Path, description: str
                 raster.set_band_description(band, str(name))
             if description:
                 raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=description)
+        write_bytes(bytes(tiff.getbuffer()), path)
         # GDAL would trust the statistics and overviews that QGIS cached for the old file.
-        remove_companions(path, (".ovr", ".aux.xml"))
-        # It keeps a CRS that GeoTIFF cannot express, such as a rotated pole, beside the file.
-        if (extra := draft.with_name(f"{draft.name}.aux.xml")).exists():
-            write_text(extra.read_text(encoding="utf-8"), path.with_name(extra.name))
+        discard(Path(f"{path}.ovr"), Path(f"{path}.aux.xml"))
+        # GDAL keeps a CRS that GeoTIFF cannot express, such as a rotated pole, beside the file.
+        if len(extra):
+            write_bytes(bytes(extra.getbuffer()), f"{path}.aux.xml")

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from io import BytesIO
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,10 +12,11 @@ import pandas as pd
 import shapely
 
 from autologistic.arrays import Floats
+from autologistic.drafts import together
 from autologistic.errors import InputError, listing, unknown, warn
 from autologistic.gis import coordinates
 from autologistic.gis.output import qml
-from autologistic.gis.output.atomic import atomic_path, check_target, plainly_named, write_text
+from autologistic.gis.output.atomic import check_target, write_bytes, write_text
 from autologistic.gis.output.geopackage import layer_name, write_geopackage
 from autologistic.gis.output.geotiff import write_geotiff
 from autologistic.gis.output.scales import Scale
@@ -24,7 +26,8 @@ from autologistic.notes import UNTRUSTED, caution
 from autologistic.text import FilePath
 
 _RASTERS, _TABLES = (".tif", ".tiff"), (".csv", ".xlsx")
-_FORMATS = (".gpkg", *_RASTERS, *_TABLES, ".geojson", ".fgb", ".parquet")
+_PLAIN_VECTORS = (".geojson", ".fgb", ".parquet")
+_FORMATS = (".gpkg", *_RASTERS, *_TABLES, *_PLAIN_VECTORS)
 
 
 def write_layer(
@@ -80,10 +83,11 @@ def write_layer(
     if ending in _TABLES:
         rows = _with_ids(area, table, located=True)
         return write_table(rows, target, protect=area.sources, types=True)
-    if ending in _RASTERS:
-        _write_raster(area, table, target, scales, description)
-    else:
-        _write_vector(area, table, target, scales, layer or layer_name(target), description)
+    with together():
+        if ending in _RASTERS:
+            _write_raster(area, table, target, scales, description)
+        else:
+            _write_vector(area, table, target, scales, layer or layer_name(target), description)
     return target
 
 
@@ -145,10 +149,8 @@ def _write_raster(
 ) -> None:
     bands = [*scales, *(name for name in table.columns if name not in scales)]
     styles = {name: qml.raster_style(bands.index(name) + 1, scales[name]) for name in scales}
-    sidecars = _sidecars(area, path, styles)
     write_geotiff(area, table[bands], path, description)
-    for sidecar, style in sidecars.items():
-        write_text(style, sidecar)
+    _write_styles(area, path, styles)
 
 
 def _write_vector(
@@ -170,24 +172,24 @@ def _write_vector(
         warnings.filterwarnings("ignore", "'crs' was not provided")
         if path.suffix.lower() == ".gpkg":
             write_geopackage(features, path, layer, styles, description)
-            return
-        sidecars = _sidecars(area, path, styles)
-        with atomic_path(path) as draft, plainly_named(draft) as plain:
-            _write_plain_vector(features, plain)
-    for sidecar, style in sidecars.items():
-        write_text(style, sidecar)
+        else:
+            write_bytes(_encoded(features, path), path)
+            _write_styles(area, path, styles)
 
 
-def _write_plain_vector(features: gpd.GeoDataFrame, path: Path) -> None:
-    ending = path.suffix.lower()
+def _encoded(features: gpd.GeoDataFrame, path: Path) -> memoryview:
+    """The file's bytes. Writing to a full disk, GDAL would cut it short without an error."""
+    ending, file = path.suffix.lower(), BytesIO()
+    options = {"layer": path.stem, "index": False, "engine": "pyogrio"}
     if ending == ".parquet":
-        features.to_parquet(path, index=False)
+        features.to_parquet(file, index=False)
     elif ending == ".fgb":
         # Its spatial index would reorder the rows.
-        features.to_file(path, driver="FlatGeobuf", index=False, SPATIAL_INDEX="NO")
+        features.to_file(file, driver="FlatGeobuf", SPATIAL_INDEX="NO", **options)
     else:
         features = features if features.crs is None else _in_degrees(features)
-        features.to_file(path, driver="GeoJSON", index=False)
+        features.to_file(file, driver="GeoJSON", **options)
+    return file.getbuffer()
 
 
 def _in_degrees(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -214,16 +216,45 @@ def _features(area: Sites, table: pd.DataFrame, path: Path) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(_with_ids(area, table), geometry=shapes, crs=area.crs)
 
 
-def _sidecars(area: Sites, path: Path, styles: dict[str, str]) -> dict[Path, str]:
-    """Name a .qml for each style: QGIS loads the one that is named as the layer is."""
-    sidecars = {}
-    for number, (name, style) in enumerate(styles.items()):
-        ending = "." + re.sub(r"\W+", "_", name) + ".qml" if number else ".qml"
-        sidecar = check_target(path.with_name(path.stem + ending), area.sources)
-        # A style that the user saved under this name is their work, and stays.
-        if not sidecar.exists() or qml.SIGNATURE.encode() in sidecar.read_bytes():
-            sidecars[sidecar] = style
-        else:
-            text = f"'{sidecar}' is a style of your own, and was kept. Delete it to get ours."
-            warn([caution("style-kept", text)])
-    return sidecars
+def style_files(path: Path, columns: Iterable[str]) -> list[Path]:
+    """The .qml of each styled column. QGIS loads the first, which is named as the layer is."""
+    if path.suffix.lower() not in (*_RASTERS, *_PLAIN_VECTORS):
+        return []
+    endings = [
+        "." + re.sub(r"\W+", "_", name) + ".qml" if number else ".qml"
+        for number, name in enumerate(columns)
+    ]
+    return [path.with_name(path.stem + ending) for ending in endings]
+
+
+def _write_styles(area: Sites, path: Path, styles: dict[str, str]) -> None:
+    """Layers that differ only in their endings, as map.tif and map.fgb do, share these files."""
+    is_raster = path.suffix.lower() in _RASTERS
+    alike = _namesakes(path, _RASTERS if is_raster else _PLAIN_VECTORS)
+    unlike = _namesakes(path, _PLAIN_VECTORS if is_raster else _RASTERS)
+    restyled = []
+    for file, style in zip(style_files(path, styles), styles.values(), strict=True):
+        if check_target(file, area.sources).exists():
+            old = file.read_text(encoding="utf-8", errors="replace")
+            if qml.SIGNATURE not in old:
+                text = f"'{file}' is a style of your own, and was kept. Delete it to get ours."
+                warn([caution("style-kept", text)])
+                continue
+            if alike and qml.redraws(style, old):
+                restyled.append(file.name)
+            if unlike:
+                style = qml.merged(style, old)
+        write_text(style, file)
+    if restyled:
+        text = (
+            f"'{path.name}' and {listing(alike)} share {listing(restyled)}, whose colours are now "
+            f"those of '{path.name}'. To keep both styles, write the layers under different names."
+        )
+        warn([caution("style-shared", text)])
+
+
+def _namesakes(path: Path, endings: Iterable[str]) -> list[str]:
+    """The other files that have the name of `path`, and one of the endings."""
+    others = [ending for ending in endings if ending != path.suffix.lower()]
+    spellings = ((path.with_suffix(each), path.with_suffix(each.upper())) for each in others)
+    return [found[0].name for both in spellings if (found := list(filter(Path.exists, both)))]

@@ -1,7 +1,7 @@
 """QGIS layer styles (QML) for the colour scales."""
 
 from itertools import pairwise
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
 import numpy as np
 
@@ -50,6 +50,30 @@ def raster_style(band: int, scale: Scale) -> str:
     for step, color in zip(steps, scale.colors(steps), strict=True):
         SubElement(ramp, "item", value=f"{step:g}", label=f"{step:g}", color=color, alpha="255")
     return _text(root)
+
+
+def merged(style: str, old: str) -> str:
+    """`style`, with the part of `old` that draws the other kind of layer.
+
+    QGIS draws a raster by the element "pipe", and a vector layer by "renderer-v2".
+    """
+    return _text(_document(*(_parts(old) | _parts(style)).values()))
+
+
+def redraws(style: str, old: str) -> bool:
+    """Whether `style` changes what `old` says about the same kind of layer."""
+    before, after = _parts(old), _parts(style)
+    return any(tostring(before[tag]) != tostring(after[tag]) for tag in before.keys() & after)
+
+
+def _parts(style: str) -> dict[str, Element]:
+    try:
+        root = fromstring(style)
+    except ParseError:
+        return {}
+    for part in root:
+        part.tail = None
+    return {part.tag: part for part in root}
 
 
 def _entries(scale: Scale) -> list[tuple[str, str, str]]:
@@ -107,8 +131,10 @@ def _channels(color: str, alpha: int = 255) -> str:
     return ",".join(map(str, [*bytes.fromhex(color[1:]), alpha]))
 
 
-def _document() -> Element:
-    return Element("qgis", version="3.22.0", styleCategories="Symbology")
+def _document(*parts: Element) -> Element:
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    root.extend(parts)
+    return root
 
 
 def _text(root: Element) -> str:

@@ -1,19 +1,25 @@
 """Tables for spreadsheets, in which the user's text stays text."""
 
 import csv
+import errno
+import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 
+from autologistic.drafts import together
 from autologistic.errors import InputError, unknown
 from autologistic.gis.output.atomic import atomic_path, check_target, write_text
 from autologistic.text import FilePath
 
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS, _SHEET_END = 1_048_575, b"</worksheet>"
 
 
 def write_table(
@@ -30,11 +36,12 @@ def write_table(
     ending = target.suffix.lower()
     if ending not in (".csv", ".xlsx"):
         raise unknown("table format", ending, (".csv", ".xlsx"))
-    with atomic_path(target, sources) as draft:
-        (_write_csv if ending == ".csv" else _write_sheet)(table, draft)
-    if types and ending == ".csv":
-        names = ",".join(f'"{_ogr_type(column)}"' for _, column in table.items())
-        write_text(names + "\n", target.with_suffix(".csvt"), sources)
+    with together():
+        with atomic_path(target, sources) as draft:
+            (_write_csv if ending == ".csv" else _write_sheet)(table, draft)
+        if types and ending == ".csv":
+            names = ",".join(f'"{_ogr_type(column)}"' for _, column in table.items())
+            write_text(names + "\n", target.with_suffix(".csvt"), sources)
     return target
 
 
@@ -74,7 +81,9 @@ def _ogr_type(column: pd.Series) -> str:
     if pd.api.types.is_bool_dtype(column):
         return "Integer"
     if pd.api.types.is_integer_dtype(column):
-        return "Integer64"
+        # QGIS 3.22 ignores a whole .csvt that says "Integer64". These types keep every digit.
+        largest = column.astype(float).abs().max()
+        return "String" if largest >= 2**53 else "Real" if largest >= 2**31 else "Integer"
     return "Real" if pd.api.types.is_float_dtype(column) else "String"
 
 
@@ -96,7 +105,29 @@ def _write_sheet(table: pd.DataFrame, path: Path) -> None:
         cell.data_type = "s"
         return cell
 
-    sheet.append([typed(str(name)) for name in table.columns])
-    for row in zip(*(_cells(column) for _, column in table.items()), strict=True):
-        sheet.append([typed(value) for value in row])
-    book.save(path)
+    file = BytesIO()
+    try:
+        sheet.append([typed(str(name)) for name in table.columns])
+        for row in zip(*(_cells(column) for _, column in table.items()), strict=True):
+            sheet.append([typed(value) for value in row])
+        book.save(file)
+    except Exception as error:
+        # A sheet left open would fail again, with a traceback, when Python collects it.
+        with suppress(Exception):
+            sheet.close()
+        # openpyxl writes through lxml where that is installed, and lxml has an error of its own.
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
+            raise
+        raise _no_room_for_sheet() from error
+    # lxml also hides a failure to write the last rows.
+    with ZipFile(file) as saved, saved.open(sheet.path.lstrip("/")) as rows:
+        rows.seek(-len(_SHEET_END), os.SEEK_END)
+        if rows.read() != _SHEET_END:
+            raise _no_room_for_sheet()
+    path.write_bytes(file.getbuffer())
+
+
+def _no_room_for_sheet() -> OSError:
+    return OSError(
+        errno.ENOSPC, "the sheet does not fit in the folder for temporary files, which TMPDIR sets"
+    )
