@@ -4,7 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import pytest
+from full_disk import files_cut_at
+
 import autologistic as al
+from autologistic.sampling import compiled
 
 COUNT = """
 import numpy as np
@@ -35,3 +40,51 @@ def test_a_kernel_is_compiled_again_when_only_a_file_that_it_inlines_changes(tmp
     changed = "repeated(builder, builder.fadd(arguments[0], ir.DoubleType()(2)),"
     inlined.write_text(source.replace("repeated(builder, arguments[0],", changed), encoding="utf-8")
     assert run() == ["24.0", "0"]
+
+
+def add_one(number):
+    return number + 1
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    compiled._warn_once.cache_clear()
+    return tmp_path
+
+
+def was_cached(number=1):
+    fresh = compiled.kernel(add_one)
+    result = fresh(number)
+    assert (result, type(result)) == (number + 1, type(number))
+    return bool(fresh.stats.cache_hits)
+
+
+DAMAGE = {
+    "emptied": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "zeroed": lambda content: bytes(len(content)),
+    "garbled": lambda content: content.replace(b"add_one", b"add\0one"),
+}
+
+
+@pytest.mark.filterwarnings("error::autologistic.errors.AutologisticWarning")
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_renewed(cache, ending, damage):
+    assert [was_cached(), was_cached()] == [False, True]
+    (file,) = cache.rglob(f"*.{ending}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [was_cached(), was_cached()] == [False, True]
+
+
+def test_a_full_cache_costs_one_warning_and_never_gives_another_kernel(cache):
+    was_cached(1)
+    (index,) = cache.rglob("*.nbi")
+    room = index.stat().st_size + 200
+    index.unlink()
+    # The new index fits, and names the file that still holds the kernel for whole numbers.
+    with pytest.warns(al.AutologisticWarning, match="NUMBA_CACHE_DIR") as told, files_cut_at(room):
+        assert [was_cached(0.5), was_cached(0.5)] == [False, False]
+    assert len(told) == 1 and index.exists()
+    assert [was_cached(0.5), was_cached(0.5)] == [False, True]

@@ -1,6 +1,10 @@
-"""How the package's kernels are compiled."""
+"""How the package's kernels are compiled, and kept on disk."""
+
+# Numba's cache classes have no type annotations.
+# mypy: disable-error-code="no-untyped-call"
 
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -8,7 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
+
+from autologistic.errors import warn
+from autologistic.notes import caution
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,6 +55,63 @@ def _plain(kind: Any) -> Any:
     return numba.types.unliteral(kind)
 
 
+class _Cache(FunctionCache):
+    """Numba's cache, which also notices damage, and changes to the code that a kernel inlines.
+
+    It only saves time, so no fault in it may stop a fit.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        return *super()._index_key(sig, codegen), _shared_source()
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            _warn_once(error.strerror)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel is stored with a checksum and a label, and compiled again if either is wrong.
+
+    Damaged machine code could crash, or give wrong numbers. The label is needed because numba
+    writes its index first: if the disk then fills up, the index points at an older kernel's file.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps((self._label(key), data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        try:
+            checksum, content = super().load(key)
+            if hashlib.sha256(content).digest() != checksum:
+                return None
+            label, data = pickle.loads(content)
+        except Exception:  # The kernel is missing, or damaged: unpickling can raise anything.
+            return None
+        return data if label == self._label(key) else None
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            index = dict(super()._load_index())
+            return {key: name for key, name in index.items() if self._is_data_name(name)}
+        except Exception:
+            return {}
+
+    def _is_data_name(self, name: str) -> bool:
+        """A damaged index must not decide where the kernel is written."""
+        return bool(name == self._data_name(int(name.split(".")[-2])))
+
+    def _label(self, key: Any) -> tuple[Any, ...]:
+        return numba.__version__, self._source_stamp, key
+
+
 @cache
 def _shared_source() -> str:
     """A digest of this folder, from which kernels everywhere take code and constants."""
@@ -54,20 +119,21 @@ def _shared_source() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-class _Cache(FunctionCache):
-    """Numba's own notices a change to the kernel's file only, and not to what it inlines."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        own = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
-        return *own, _shared_source()
+@cache
+def _warn_once(reason: str | None) -> None:
+    text = (
+        f"Compiled code cannot be saved ({reason}), so the next run will also be slow to start. "
+        "The results are not affected. Set NUMBA_CACHE_DIR to a writable folder that has room."
+    )
+    warn([caution("kernels-not-cached", text)])
 
 
 def _cached(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(function)
-    # Neither the package's folder nor the user's cache may be writable.
+    # Numba raises this when it finds no folder to write to. The kernel then goes uncached.
     with suppress(RuntimeError):
-        compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
