@@ -1,5 +1,10 @@
 import os
+import subprocess
+import sys
+import time
 from collections import Counter
+from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from cluster import Parcel, draw, local_cluster
@@ -65,3 +70,43 @@ def test_a_task_s_error_reaches_the_caller(client, tmp_path):
 def test_a_wrong_client_is_explained(wrong, tmp_path):
     with pytest.raises(InputError, match="scheduler"):
         run_tasks(draw, Parcel(tmp_path), ITEMS, client=wrong)
+
+
+LOSES_ITS_SCHEDULER = """
+import operator, sys
+from autologistic import InputError
+from autologistic.workers import run_tasks
+try:
+    run_tasks(operator.add, 1, range(200), client=sys.argv[1])
+except InputError as error:
+    print(error)
+"""
+
+
+def test_a_lost_scheduler_is_one_message():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    local |= {"scheduler_kwargs": {"dashboard": False}, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster:
+        command = [sys.executable, "-W", "ignore", "-c", LOSES_ITS_SCHEDULER]
+        process = subprocess.Popen(
+            [*command, cluster.scheduler_address],
+            env=os.environ | {"PYTHONPATH": str(Path(al.__file__).parents[1])},
+            stdout=PIPE,
+            stderr=PIPE,
+            text=True,
+        )
+        while process.poll() is None and not cluster.scheduler.tasks:
+            time.sleep(0.02)
+    said, errors = process.communicate()
+    assert said.startswith("The connection to the Dask scheduler was lost."), errors
+    assert (errors, process.returncode) == ("", 0)
+
+
+def test_an_interrupted_run_takes_its_job_off_the_cluster(client, tmp_path):
+    def interrupt(item, result):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_tasks(draw, Parcel(tmp_path), ITEMS, client=client, on_result=interrupt)
+    assert not any("autologistic" in name for name in client.cluster.scheduler.worker_plugins)

@@ -1,7 +1,9 @@
 """Independent tasks, on local threads or on a Dask cluster, with the same results either way."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import logging
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from threading import Lock
 from typing import Any, TypeAlias, TypeVar
@@ -20,6 +22,8 @@ Result = TypeVar("Result")
 
 _SECONDS_TO_CONNECT = 15
 _SECONDS_TO_FETCH = 10
+_SECONDS_BETWEEN_LOOKS = 0.01
+_CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
 def run_tasks(
@@ -65,11 +69,13 @@ def run_tasks(
 
         if client is None or not work:
             return map_threads(run_here, work)
-        with connect(client) as cluster, _installed(cluster, function, shared) as name:
-            results = {
-                position: finished(work[position], result)
-                for position, result in _as_completed(cluster, name, work, on_lost)
-            }
+        with (
+            connect(client) as cluster,
+            _watching(cluster) as check_connection,
+            _installed(cluster, function, shared) as name,
+            closing(_as_completed(cluster, name, work, on_lost, check_connection)) as arrivals,
+        ):
+            results = {position: finished(work[position], result) for position, result in arrivals}
         return [results[position] for position in range(len(work))]
 
 
@@ -95,8 +101,55 @@ def connect(client: Any) -> Iterator[Any]:
             f"No Dask scheduler answers at '{client}' ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from None
-    with opened:
+
+    def is_connected(_: logging.LogRecord) -> bool:
+        return _is_connected(opened)
+
+    # A client that has lost its scheduler logs tracebacks, and may fail as it closes. By then
+    # the work is done, or `_watching` has said what happened.
+    logs = [logging.getLogger(name) for name in _CLIENT_LOGS]
+    for log in logs:
+        log.addFilter(is_connected)
+    try:
         yield opened
+    finally:
+        with suppress(Exception):
+            opened.close()
+        # Otherwise Dask would try again as Python exits, and wait half a minute.
+        opened.status = "closed"
+        for log in logs:
+            log.removeFilter(is_connected)
+
+
+def _is_connected(client: Any) -> bool:
+    stream = client.scheduler_comm
+    return client.status == "running" and stream is not None and not stream.comm.closed()
+
+
+@contextmanager
+def _watching(client: Any) -> Iterator[Callable[[], None]]:
+    """Give a function that raises if the scheduler is lost. Dask's errors then say the same."""
+    from distributed.comm.core import CommClosedError
+
+    stream = client.scheduler_comm
+    lost = InputError(
+        "The connection to the Dask scheduler was lost. Start the scheduler and its workers "
+        "again, and repeat the run: a batch with a folder keeps the species that it has finished."
+    )
+
+    def check_connection() -> None:
+        # After a restart of the scheduler, Dask connects again, but the tasks are gone.
+        if not _is_connected(client) or client.scheduler_comm is not stream:
+            raise lost from None
+
+    check_connection()
+    try:
+        yield check_connection
+    except CommClosedError:
+        raise lost from None
+    except Exception:
+        check_connection()
+        raise
 
 
 @dataclass(frozen=True)
@@ -120,21 +173,26 @@ def _installed(client: Any, function: Callable[[Any, Any], Any], shared: Any) ->
             raise InputError(f"The workers lack a package ({error}). Install it there.") from None
         yield name
     finally:
-        if client.status == "running":
-            client.unregister_worker_plugin(name)
+        if _is_connected(client):
+            with suppress(OSError):
+                client.unregister_worker_plugin(name)
 
 
 def _as_completed(
-    client: Any, name: str, work: list[Any], on_lost: Callable[[Any], Any] | None
-) -> Iterator[tuple[int, Any]]:
+    client: Any,
+    name: str,
+    work: list[Any],
+    on_lost: Callable[[Any], Any] | None,
+    check_connection: Callable[[], None],
+) -> Generator[tuple[int, Any], None, None]:
     if not client.nthreads():
         warn(["The scheduler has no workers yet; waiting for some. Start them with `dask worker`."])
     suspects: dict[int, Exception] = {}
-    yield from _submit(client, name, dict(enumerate(work)), suspects)
+    yield from _submit(client, name, dict(enumerate(work)), suspects, check_connection)
     # Dask blames every task that a dying worker held, so each suspect gets a run on its own.
     for position in sorted(suspects):
         lost: dict[int, Exception] = {}
-        yield from _submit(client, name, {position: work[position]}, lost)
+        yield from _submit(client, name, {position: work[position]}, lost, check_connection)
         if lost and on_lost is None:
             raise lost[position]
         if lost and on_lost is not None:
@@ -142,11 +200,16 @@ def _as_completed(
 
 
 def _submit(
-    client: Any, name: str, work: dict[int, Any], lost: dict[int, Exception]
+    client: Any,
+    name: str,
+    work: dict[int, Any],
+    lost: dict[int, Exception],
+    check_connection: Callable[[], None],
 ) -> Iterator[tuple[int, Any]]:
     from distributed import KilledWorker, as_completed
 
     def submit(position: int) -> Any:
+        check_connection()
         future = client.submit(_run_on_worker, name, _Item(work[position]), pure=False)
         futures[future] = position
         return future
@@ -155,7 +218,13 @@ def _submit(
     patience = _SECONDS_TO_FETCH
     try:
         pending = as_completed([submit(position) for position in work], loop=client.loop)
-        for future in pending:
+        while not pending.is_empty():
+            # Dask does not always end the wait for a task whose scheduler has gone.
+            if not pending.has_ready():
+                check_connection()
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+                continue
+            future = next(pending)
             try:
                 yield futures[future], future.result(timeout=patience)
             except KilledWorker as error:
@@ -169,8 +238,9 @@ def _submit(
             del futures[future]
             future.release()
     finally:
-        if futures and client.status == "running":
-            client.cancel(list(futures))
+        if futures and _is_connected(client):
+            with suppress(OSError):
+                client.cancel(list(futures))
 
 
 class _Item:
