@@ -204,6 +204,13 @@ def test_an_analysis_file_runs_from_any_folder(here, monkeypatch):
         ('id = "code"', "xy = [1, [2]]", "text in quotes"),
         ('{ heat = "climate/a_past', '{ wc2.1 = "climate/a_past', "holds a dot"),
         ("future = {", "layers = {", "needs one of"),
+        pytest.param(
+            'name = "one"',
+            "".join(f'name = "a"\n[[scenario{".member" * k}]]\n' for k in range(2, 600)),
+            "nested more than 20 deep",
+            id="nested members",
+        ),
+        pytest.param("seed = 4", f"seed{'.a' * 2000} = 4", "nested more", id="nested keys"),
     ],
 )
 def test_mistakes_in_an_analysis_file(here, old, new, message):

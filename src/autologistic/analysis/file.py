@@ -11,7 +11,7 @@ from autologistic.gis.hints import split_nodata
 from autologistic.scenarios.scenario import Scenario
 
 FORMAT_VERSION = 1
-_MOST_BYTES = 10 * 2**20
+_MOST_BYTES, _MOST_LEVELS = 10 * 2**20, 20
 
 Kinds = dict[str, tuple[type, ...]]
 _TEXT, _NUMBER, _TABLE, _TEXTS = (str,), (int, float), (dict,), (str, list)
@@ -99,6 +99,7 @@ def _analysis(top: dict[str, Any], path: Path) -> Instructions:
             f"It has format {version}, and this version reads format {FORMAT_VERSION}. "
             "Upgrade autologistic."
         )
+    _check_depth(top)
     _check(top, _TOP, "the top of the file")
     if version != FORMAT_VERSION:
         raise InputError(f"Start the file with the line: format_version = {FORMAT_VERSION}")
@@ -144,6 +145,19 @@ def _scenario(table: Any) -> Scenario:
         f"The scenario '{name}' needs one of: changes; layers; past and future; "
         f"[[scenario.member]] tables. It has {listing(table) or 'none'}."
     )
+
+
+def _check_depth(top: dict[str, Any]) -> None:
+    """No valid file comes near the limit, and Python cannot follow tables nested without end."""
+    level: list[Any] = [top]
+    for _ in range(_MOST_LEVELS):
+        groups = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise InputError(
+            f"Its tables or lists are nested more than {_MOST_LEVELS} deep. Check their names: "
+            "each member of an ensemble is a [[scenario.member]], and has no members of its own."
+        )
 
 
 def _check(table: Any, kinds: Kinds, where: str) -> dict[str, Any]:
