@@ -131,6 +131,8 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> li
                 checkpoint()
         finally:
             abandoned.set()
+            # No thread may still be writing a file when the caller cleans up.
+            wait([other for other in others if not other.cancel()])
         for other in running:
             other.result()
         # Workers also stop short when an outer call is abandoned.

@@ -6,11 +6,13 @@ import sys
 import time
 from dataclasses import replace
 
+import drawn_areas
 import geopandas
 import numpy as np
 import pandas as pd
 import pytest
 from cluster import KILL, local_cluster
+from full_disk import contents
 from numpy.testing import assert_allclose
 from simulated_area import flora
 
@@ -190,7 +192,43 @@ def test_a_stopped_run_resumes(stop, tmp_path, fitted):
     resumed = run(tmp_path / "flora.gpkg", out=out, seed=None)
     assert set(fitted) == set(resumed.table.index) - finished
     assert len(list(out.glob("species/*/fit.alfit"))) == 8
+    assert not list(out.rglob(".*"))
     assert_same(resumed, run(frame))
+
+
+@pytest.mark.parametrize(
+    ("form", "lost"), [("grid", ["maps.qml", "maps.observed.qml"]), ("table", ["maps.csvt"])]
+)
+def test_a_resumed_folder_equals_an_unbroken_one(tmp_path, monkeypatch, form, lost):
+    area = drawn_areas.raster(tmp_path, shape=(5, 6)) if form == "grid" else drawn_areas.bare()
+    monkeypatch.setattr("autologistic.batch.maps.render_png", lambda *_: b"a picture")
+
+    def folder_after_a_run():
+        al.fit_many("~ temp", area, "present", method="mple", seed=1, out=tmp_path / "out")
+        return contents(tmp_path / "out")
+
+    unbroken, home = folder_after_a_run(), tmp_path / "out/species/present"
+    for name in lost:
+        (home / name).unlink()
+        (home / ".writing-1a2b").mkdir()
+        (home / ".writing-1a2b" / name).write_text("half")
+        assert folder_after_a_run() == unbroken
+
+
+def test_old_tables_beside_new_fits_are_marked(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("autologistic.batch.maps.render_png", lambda *_: b"a picture")
+    run(flora(1), out=tmp_path, method="exact")
+    old = (tmp_path / "species.csv").read_bytes()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(al.Batch, "to_file", interrupt)
+        run(flora(1), out=tmp_path, method="exact", variant="symmetric")
+    assert (tmp_path / "species.csv").read_bytes() == old
+    assert "The tables" in (tmp_path / "UNFINISHED.txt").read_text()
+    run(flora(1), out=tmp_path, method="exact", variant="symmetric")
+    assert not (tmp_path / "UNFINISHED.txt").exists()
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from autologistic.analysis.sources import read_area
 from autologistic.batch.folder import MANIFEST
 from autologistic.errors import InputError
 from autologistic.gis import StudyArea
-from autologistic.gis.output.atomic import check_writable
+from autologistic.gis.output.folders import hold_folder
 from autologistic.notes import Note
 from autologistic.progress import show_progress
 from autologistic.records import recast
@@ -132,8 +132,9 @@ class Analysis(Instructions):
         if "client" in self.options:
             raise InputError("A scheduler is no option of the estimator. Give it with --scheduler.")
         folder = self.file.parent if self.file else Path()
-        with chdir(folder), limit_threads(n_jobs), show_progress(progress):
-            _check_folder(self.out, batch=self.batch is not None)
+        out = self.out.expanduser()
+        with chdir(folder), limit_threads(n_jobs), show_progress(progress), hold_folder(out):
+            _refuse_other_kind(self.out, batch=self.batch is not None)
             if self.formula is None:
                 return run_saved(self, show)
             with connect(client) as cluster:
@@ -141,10 +142,9 @@ class Analysis(Instructions):
                 return run(self, self.formula, cluster, show)
 
 
-def _check_folder(out: Path, *, batch: bool) -> None:
-    """Refuse a folder that cannot be written before the work, not after it."""
-    check_writable(folder := out.expanduser())
-    if (folder / (record.FILE_NAME if batch else MANIFEST)).exists():
+def _refuse_other_kind(out: Path, *, batch: bool) -> None:
+    """A batch and a single fit never share a folder."""
+    if (out.expanduser() / (record.FILE_NAME if batch else MANIFEST)).exists():
         raise InputError(
             f"'{out}' holds the results of {'a single fit' if batch else 'a batch'}, which these "
             "would be mixed with. Choose another --out."

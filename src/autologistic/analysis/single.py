@@ -1,6 +1,7 @@
 """An analysis of one species: read, fit, project, write, and say how it went."""
 
 import copy
+import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +14,15 @@ from autologistic.api.archive import strict_json
 from autologistic.api.fit import Fit
 from autologistic.api.model import Autologistic, load
 from autologistic.display import Findings
-from autologistic.errors import InputError, warn, warnings_left_to_summary
+from autologistic.drafts import discard, together
+from autologistic.errors import InputError, listing, warn, warnings_left_to_summary
 from autologistic.figures.overlays import read_outline
 from autologistic.formula.syntax import column_name, split_formula
 from autologistic.gis.output.atomic import check_target, write_text
+from autologistic.gis.output.folders import UNFINISHED, mark_unfinished
 from autologistic.inputs.specification import Specification
-from autologistic.notes import Note, about, problem, serious
-from autologistic.report.outputs import OF_CROSS_VALIDATION, write_results
+from autologistic.notes import Note, about, caution, problem, serious
+from autologistic.report.outputs import OF_CROSS_VALIDATION, REPORT, write_results
 from autologistic.report.results import Results
 from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.futures import futures, loaded
@@ -38,16 +41,13 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     model = Autologistic.from_formula(formula, area, **analysis._model_keywords)
     outline = read_outline(area, analysis.outline)
     scenarios = _checked(model, analysis)
-    for name in (storage.FILE_NAME, record.FILE_NAME):
+    for name in (storage.FILE_NAME, record.FILE_NAME, REPORT):
         check_target(out / name, area.sources)
     shared = {"client": client} if client and analysis.options.get("bootstrap") else {}
     if client and not shared and not analysis.cross_validate:
         warn(["One fit has no use for a scheduler without --bootstrap or --cross-validate."])
     fit = Fit._of(model, analysis.method, seed, {**analysis.options, **shared})
-    # The fit is saved first: whatever happens next, `project` can go on from it.
-    fit.save(out / storage.FILE_NAME)
-    # The record is written last, so an earlier run's must not vouch for an unfinished one.
-    (out / record.FILE_NAME).unlink(missing_ok=True)
+    earlier = _save_first(fit, out)
     projections = _projected(fit, scenarios, analysis._projecting, show)
     settings = {"Command": analysis.command, "Data": analysis.data, **analysis.reading}
     results = Results(fit, projections, analysis.title, settings, None, outline)
@@ -58,6 +58,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
         written += (
             write_results(results, out, OF_CROSS_VALIDATION) if results.cross_validation else []
         )
+    _warn_of_leftovers(out, set(earlier) - {storage.FILE_NAME, *(path.name for path in written)})
     return _finish(results, out, written, failures, show)
 
 
@@ -77,7 +78,42 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     projections = _projected(fit, _checked(fit.model, analysis), options, show)
     settings = {"Command": analysis.command, "Saved fit": analysis.data}
     results = Results(fit, projections, analysis.title, settings, None, analysis.outline)
-    return _finish(results, out, _write(results, out, show), [], show)
+    with together():
+        discard(check_target(out / record.FILE_NAME, area.sources))
+        written = _write(results, out, show)
+    return _finish(results, out, written, [], show)
+
+
+def _save_first(fit: Fit, out: Path) -> list[str]:
+    """Save the fit, from which `project` can go on whatever happens next.
+
+    An earlier run's report and record go at the same moment, since they describe another fit.
+    Returns the files that its record listed, unless the fit is the same as before.
+    """
+    file, summaries = out / storage.FILE_NAME, (out / record.FILE_NAME, out / REPORT)
+    old, earlier = file.read_bytes() if file.is_file() else None, _files_of_earlier_run(out)
+    with together():
+        if any(path.exists() for path in (file, *summaries)):
+            mark_unfinished(out, f"All files but {storage.FILE_NAME}")
+        discard(*summaries)
+        fit.save(file)
+    return [] if old == file.read_bytes() else earlier
+
+
+def _files_of_earlier_run(out: Path) -> list[str]:
+    try:
+        return [str(name) for name in json.loads((out / record.FILE_NAME).read_bytes())["files"]]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+
+
+def _warn_of_leftovers(out: Path, names: Iterable[str]) -> None:
+    if left := sorted(name for name in names if (out / name).is_file()):
+        text = (
+            f"'{out}' still holds {listing(left)} from an earlier fit. They are no results of "
+            "this one: move or delete them."
+        )
+        warn([caution("earlier-results", text)])
 
 
 def _checked(model: Specification, analysis: Instructions) -> list[Scenario]:
@@ -129,5 +165,6 @@ def _finish(
     files = [*sorted({path.relative_to(out).as_posix() for path in written}), *saved]
     document = record.fit_record(results, doubts, files)
     write_text(strict_json(document), out / record.FILE_NAME, results.sources)
+    discard(out / UNFINISHED)
     show(f"\nWrote the results to {out}. Start with {out / 'report.html'}")
     return doubts

@@ -3,17 +3,20 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from autologistic.api import archive, storage
 from autologistic.batch import maps
+from autologistic.batch.results import Batch
 from autologistic.batch.species import OK, Setup, SpeciesResult, Task
+from autologistic.drafts import discard, remove_drafts, together
 from autologistic.errors import InputError
 from autologistic.estimators.estimate import Estimate
 from autologistic.gis.output.atomic import check_target, write_text
+from autologistic.gis.output.folders import UNFINISHED, mark_unfinished
 
 FORMAT, RESULT_FORMAT, FORMAT_VERSION = "autologistic batch", "autologistic batch result", 1
 MANIFEST = "batch.json"
@@ -56,7 +59,22 @@ class BatchFolder:
     def inputs(self) -> tuple[Path, ...]:
         return self.setup.template.input_area.sources
 
-    def write_manifest(self, species: Mapping[str, str], *, finished: bool) -> None:
+    def begin(self, species: Iterable[str]) -> None:
+        """Record that a run is under way, and clear away the drafts of one that was killed."""
+        for home in self.path.glob("species/*/"):
+            remove_drafts(home)
+        with together():
+            if (self.path / "species.csv").exists():
+                mark_unfinished(self.path, "The tables, the richness and some of the species")
+            self._write_manifest(dict.fromkeys(species, "pending"), finished=False)
+
+    def finish(self, batch: Batch) -> None:
+        with together():
+            batch._write(self.path)
+            self._write_manifest(batch.table["status"].to_dict(), finished=True)
+        discard(self.path / UNFINISHED)
+
+    def _write_manifest(self, species: Mapping[str, str], *, finished: bool) -> None:
         """`species` gives the status of each."""
         setup = self.setup
         manifest = {
@@ -110,11 +128,10 @@ class BatchFolder:
 
     def clear(self, name: str) -> None:
         """Remove results that no longer hold, the record of them first."""
-        layers = (_LAYER + ending for ending in (".gpkg", ".tif", ".qml", ".csv", ".csvt"))
-        styles = (style.name for style in self._home(name).glob(f"{_LAYER}.*.qml"))
-        for file in (_RESULT, storage.FILE_NAME, _PICTURE, *layers, *styles):
-            if (target := self._home(name) / file).is_file():
-                check_target(target, self.inputs).unlink()
+        home, endings = self._home(name), (".gpkg", ".tif", ".tif.aux.xml", ".qml", ".csv", ".csvt")
+        names = (_RESULT, storage.FILE_NAME, _PICTURE, *(_LAYER + ending for ending in endings))
+        files = [*(home / name for name in names), *home.glob(f"{_LAYER}.*.qml")]
+        discard(*(check_target(file, self.inputs) for file in files if file.is_file()))
 
     def complete(self, task: Task, result: SpeciesResult) -> None:
         """Write whichever files for people are missing."""
@@ -124,8 +141,9 @@ class BatchFolder:
             storage.write_fit(fit, home / storage.FILE_NAME)
         if not self.maps:
             return
-        if not (layer := home / (_LAYER + maps.layer_ending(area))).exists():
-            maps.write_species_layer(self.setup, task, result, layer)
+        maps.complete_species_layer(
+            self.setup, task, result, home / (_LAYER + maps.layer_ending(area))
+        )
         if maps.has_places(area) and not (home / _PICTURE).exists():
             panels = maps.species_panels(self.setup, task, result)
             is_doubted = result.status == OK and not result.describes_map

@@ -14,8 +14,8 @@ from autologistic.figures.maps import map_size
 from autologistic.figures.panels import PANEL_WIDTH, Panel, draw_panels
 from autologistic.figures.saving import render_png
 from autologistic.gis import StudyArea
-from autologistic.gis.output.atomic import atomic_path
-from autologistic.gis.output.layers import write_marked
+from autologistic.gis.output.atomic import write_bytes
+from autologistic.gis.output.layers import style_files, write_marked
 from autologistic.gis.output.scales import Scale
 from autologistic.scenarios.projection import MAPS
 
@@ -46,8 +46,7 @@ def write_picture(
         draw_panels(area, panels, axes=[figure.add_subplot(rows, columns, at + 1) for at in places])
 
     picture = render_png(draw, (columns * width, rows * height + 0.3), _DOTS_AN_INCH)
-    with atomic_path(path, area.sources) as draft:
-        draft.write_bytes(picture)
+    write_bytes(picture, path, area.sources)
 
 
 def species_panels(setup: Setup, task: Task, result: SpeciesResult) -> list[Panel]:
@@ -73,7 +72,8 @@ def species_panels(setup: Setup, task: Task, result: SpeciesResult) -> list[Pane
     ]
 
 
-def write_species_layer(setup: Setup, task: Task, result: SpeciesResult, path: Path) -> None:
+def complete_species_layer(setup: Setup, task: Task, result: SpeciesResult, path: Path) -> None:
+    """Write the layer, unless it is there with all the files that belong beside it."""
     columns = {
         "baseline": result.maps["baseline"],
         "observed": setup.observed(task.y),
@@ -84,8 +84,10 @@ def write_species_layer(setup: Setup, task: Task, result: SpeciesResult, path: P
             if (values := result.maps.get(f"{column}{at}")) is not None:
                 name = f"{column}[{scenario.name}]"
                 columns[name], styles[name] = values, MAPS[column][0]
-    area = setup.template.input_area
-    write_marked(area, pd.DataFrame(columns), path, styles, None, task.name, result.status == OK)
+    beside = [path.with_suffix(".csvt")] if path.suffix == ".csv" else style_files(path, styles)
+    if not all(file.exists() for file in (path, *beside)):
+        area, table = setup.template.input_area, pd.DataFrame(columns)
+        write_marked(area, table, path, styles, None, task.name, result.status == OK)
 
 
 def richness_panels(richness: pd.DataFrame, scenarios: Sequence[str], trusted: bool) -> list[Panel]:

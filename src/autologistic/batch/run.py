@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -22,6 +23,7 @@ from autologistic.formula.design import formula_columns
 from autologistic.formula.syntax import split_formula
 from autologistic.gis import StudyArea
 from autologistic.gis.names import resolve
+from autologistic.gis.output.folders import hold_folder
 from autologistic.gis.states import parse_presence
 from autologistic.inputs.hidden import records_as_absences, visit_table
 from autologistic.inputs.record import as_area
@@ -127,43 +129,50 @@ def fit_many(
     ['ok']
     """
     path = None if out is None else Path(out).expanduser()
-    earlier = {} if path is None else read_manifest(path)
-    settings = {key: options.pop(key) for key in _MODEL_KEYWORDS if key in options}
-    parse_options(method, options)
-    with show_progress(progress):
-        area, notes, unreadable = with_presences(as_area(data, None), presence, reading or {})
-    species = [*([species] if isinstance(species, str) else species), *notes]
-    if unreadable and not species:
-        raise InputError(next(iter(unreadable.values())))
-    frame, changes = area.frame, as_scenarios(scenarios)
-    if table := visit_table(settings.get("visits"), area):
-        frame, area = table[0], area._noting(*table[1], sources=table[2])
-        settings["visits"] = frame.assign(**{_STAND_IN: 0})
-    names = _species_columns(frame, species)
-    protected = area._noting(sources=[file for each in changes for file in each._files])
-    template = _template(formula, protected, names, settings)
-    setup = Setup(
-        template,
-        method,
-        options,
-        resolve_seed(earlier.get("seed") if seed is None else seed),
-        tuple(loaded(template, scenario) for scenario in changes),
-        ProjectionOptions(
-            clamp=clamp, interval=interval, threshold=threshold, effort=options.get("effort", 1.0)
-        ),
-        notes,
-    )
-    responses = _responses(frame, names, template, unreadable)
-    run = _Worklist(setup, None if path is None else BatchFolder(path, setup, maps))
-    with limit_threads(n_jobs), show_progress(progress):
-        results = run.results(responses, unreadable, client)
-    if not template.core.is_hidden:
-        run.notes += records_as_absences(area._noting(*(n for own in notes.values() for n in own)))
-    order = dict.fromkeys([*names, *unreadable])
-    batch = Batch(setup, responses, {n: results[n] for n in order}, run.notes, include_untrusted)
-    if run.folder is not None:
-        batch._write(run.folder.path)
-        run.folder.write_manifest({n: results[n].status for n in order}, finished=True)
+    with nullcontext() if path is None else hold_folder(path):
+        earlier = {} if path is None else read_manifest(path)
+        settings = {key: options.pop(key) for key in _MODEL_KEYWORDS if key in options}
+        parse_options(method, options)
+        with show_progress(progress):
+            area, notes, unreadable = with_presences(as_area(data, None), presence, reading or {})
+        species = [*([species] if isinstance(species, str) else species), *notes]
+        if unreadable and not species:
+            raise InputError(next(iter(unreadable.values())))
+        frame, changes = area.frame, as_scenarios(scenarios)
+        if table := visit_table(settings.get("visits"), area):
+            frame, area = table[0], area._noting(*table[1], sources=table[2])
+            settings["visits"] = frame.assign(**{_STAND_IN: 0})
+        names = _species_columns(frame, species)
+        protected = area._noting(sources=[file for each in changes for file in each._files])
+        template = _template(formula, protected, names, settings)
+        setup = Setup(
+            template,
+            method,
+            options,
+            resolve_seed(earlier.get("seed") if seed is None else seed),
+            tuple(loaded(template, scenario) for scenario in changes),
+            ProjectionOptions(
+                clamp=clamp,
+                interval=interval,
+                threshold=threshold,
+                effort=options.get("effort", 1.0),
+            ),
+            notes,
+        )
+        responses = _responses(frame, names, template, unreadable)
+        run = _Worklist(setup, None if path is None else BatchFolder(path, setup, maps))
+        with limit_threads(n_jobs), show_progress(progress):
+            results = run.results(responses, unreadable, client)
+        if not template.core.is_hidden:
+            run.notes += records_as_absences(
+                area._noting(*(n for own in notes.values() for n in own))
+            )
+        order = dict.fromkeys([*names, *unreadable])
+        batch = Batch(
+            setup, responses, {n: results[n] for n in order}, run.notes, include_untrusted
+        )
+        if run.folder is not None:
+            run.folder.finish(batch)
     warn([*batch.warnings, *serious(run.notes)])
     return batch
 
@@ -181,7 +190,7 @@ class _Worklist:
         results = {name: SpeciesResult.failure(why) for name, why in unreadable.items()}
         tasks = [Task(name, y) for name, y in responses.items()]
         if self.folder is not None:
-            self.folder.write_manifest(dict.fromkeys(responses, "pending"), finished=False)
+            self.folder.begin(responses)
             for name in unreadable:
                 self.folder.clear(name)
             tasks = self.resume(self.folder, tasks, results)

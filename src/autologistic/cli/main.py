@@ -32,8 +32,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
-    epilog="Exit status: 0; 2 for bad input; 3 when a result cannot be trusted (it is still "
-    "written, and marked).",
+    epilog="Exit status: 0; 2 for bad input, a full disk or a lost scheduler; 3 when a result "
+    "cannot be trusted (it is still written, and marked); 130 on Ctrl-C; 143 on SIGTERM.",
 )
 
 Title = Annotated[str | None, Option(metavar="TEXT", help="The report's title.")]

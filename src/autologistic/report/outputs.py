@@ -10,10 +10,12 @@ import pandas as pd
 
 from autologistic.api.fit import Fit
 from autologistic.checks.validation.result import CrossValidation
+from autologistic.drafts import discard, together
 from autologistic.figures.saving import Picture
 from autologistic.gis import StudyArea
-from autologistic.gis.output import atomic_path, write_table
-from autologistic.gis.output.atomic import check_target, write_text
+from autologistic.gis.output import write_table
+from autologistic.gis.output.atomic import check_target, write_bytes, write_text
+from autologistic.gis.output.folders import hold_folder
 from autologistic.progress import Progress
 from autologistic.report.page import render_page
 from autologistic.report.pictures import map_pictures, plot_pictures
@@ -24,9 +26,10 @@ from autologistic.threads import map_threads
 
 Writer: TypeAlias = Callable[[Path], object]
 
+REPORT = "report.html"
 _MOST_CELLS_IN_CSV = 250_000
 #: The files that change when a cross-validation is added to a folder that is already written.
-OF_CROSS_VALIDATION = ("scores.csv", "cross-validation.png", "report.html")
+OF_CROSS_VALIDATION = ("scores.csv", "cross-validation.png", REPORT)
 
 
 def write_outputs(
@@ -41,7 +44,7 @@ def write_outputs(
 ) -> list[Path]:
     """Write PNG figures, styled layers, CSV tables and ``report.html``.
 
-    Nothing is written if any of them would replace an input.
+    No file is replaced until all are whole, and none is written if one would replace an input.
 
     Parameters
     ----------
@@ -66,9 +69,9 @@ def write_outputs(
     ...     al.write_outputs(fit, [], folder)[-1].name
     'report.html'
     """
-    return write_results(
-        Results(fit, projections, title, settings, cross_validation, outline), out_dir
-    )
+    results = Results(fit, projections, title, settings, cross_validation, outline)
+    with hold_folder(Path(out_dir).expanduser()):
+        return write_results(results, out_dir)
 
 
 def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ()) -> list[Path]:
@@ -80,10 +83,10 @@ def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ())
         **_layers(results, slugs),
         **_tables(results),
         **{f"{name}.png": partial(_write_png, picture) for name, picture in pictures.items()},
-        "report.html": lambda path: write_text(render_page(results, plots), path),
+        REPORT: lambda path: write_text(render_page(results, plots), path),
     }
     paths = [check_target(Path(out_dir) / name, results.sources) for name in only or writers]
-    with Progress("Writing", len(paths), "file") as progress:
+    with together(), Progress("Writing", len(paths), "file") as progress:
 
         def write(path: Path) -> None:
             progress.advance(0, path.name)
@@ -92,10 +95,13 @@ def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ())
 
         *others, report = paths
         drawn = [path for path in others if path.suffix == ".png"]
-        for path in others[: -len(drawn)]:
-            write(path)
+        for path in others:
+            if path not in drawn:
+                write(path)
         # One picture is compressed while the next is drawn.
         map_threads(write, drawn)
+        # The old report goes first and the new one comes last, so neither is among the wrong maps.
+        discard(report)
         write(report)
     return paths
 
@@ -188,5 +194,4 @@ def _write_csv(results: Results, make: Callable[[Results], pd.DataFrame], path: 
 
 
 def _write_png(picture: Picture, path: Path) -> None:
-    with atomic_path(path) as draft:
-        draft.write_bytes(picture.png)
+    write_bytes(picture.png, path)
