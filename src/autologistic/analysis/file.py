@@ -1,10 +1,11 @@
 """An analysis as a TOML file. Every key is checked, so that a misspelt one cannot pass unseen."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from autologistic.analysis.options import KeyType, analysis_keywords, keys_of
 from autologistic.analysis.setup import Instructions
 from autologistic.errors import InputError, concerning, listing, unknown
 from autologistic.gis.hints import split_nodata
@@ -13,56 +14,27 @@ from autologistic.scenarios.scenario import Scenario
 FORMAT_VERSION = 1
 _MOST_BYTES, _MOST_LEVELS = 10 * 2**20, 20
 
-Kinds = dict[str, tuple[type, ...]]
-_TEXT, _NUMBER, _TABLE, _TEXTS = (str,), (int, float), (dict,), (str, list)
-_SECTIONS: dict[str, Kinds] = {
-    "data": {
-        **dict.fromkeys(("source", "id", "join", "neighbors", "unlisted"), _TEXT),
-        **dict.fromkeys(("encoding", "decimal", "species_column", "presence_column"), _TEXT),
-        **dict.fromkeys(("layer", "crs"), (str, int)),
-        **dict.fromkeys(("on", "categorical", "edge", "coast", "mask", "species", "event"), _TEXTS),
-        **dict.fromkeys(("binary", "link_islands"), (bool,)),
-        **dict.fromkeys(("xy", "presence_xy"), (list,)),
-        **dict.fromkeys(("covariates", "presence"), (str, list, dict)),
-        "group_records": (str, dict),
-        "where": _TABLE,
-        "snap": _NUMBER,
-        "nodata": (int, float, dict),
-        "coarsen": (int,),
-    },
-    "model": {
-        **dict.fromkeys(("formula", "variant", "boundary", "detection", "visits", "site"), _TEXT),
-        "outside": (str, int, float),
-        "fixed": _TABLE,
-    },
-    "fit": {"method": _TEXT, "options": _TABLE, "cross_validate": (bool,)},
-    "projection": {"clamp": (bool,), "interval": _NUMBER, "threshold": (str, int, float)},
-    "batch": {"species": _TEXTS, "maps": (bool,), "include_untrusted": (bool,)},
+Keys = Mapping[str, tuple[KeyType, ...]]
+_SECTIONS = ("data", "model", "fit", "projection", "batch")
+_TOP: Keys = {"format_version": ("integer",), **keys_of(""), **dict.fromkeys(_SECTIONS, ("table",))}
+_SCENARIO: Keys = {
+    "name": ("text",),
+    "changes": ("table",),
+    **dict.fromkeys(("layers", "past", "future"), ("text", "table of text")),
+    "ratio": ("text", "list of text"),
+    "member": ("list",),
 }
-_TOP: Kinds = {
-    **dict.fromkeys(("format_version", "seed"), (int,)),
-    **dict.fromkeys(("title", "out", "outline"), _TEXT),
-    **dict.fromkeys(_SECTIONS, _TABLE),
-    "scenario": (list,),
-}
-_SCENARIO: Kinds = {
-    "name": _TEXT,
-    "changes": _TABLE,
-    **dict.fromkeys(("layers", "past", "future"), (str, dict)),
-    "ratio": _TEXTS,
-    "member": (list,),
-}
-_DATA_TEXTS = (
-    *("covariates", "presence", "group_records", "categorical"),
-    *("on", "xy", "presence_xy", "species", "event"),
-)
-_WORDS = {
-    str: "text in quotes",
-    int: "a whole number",
-    float: "a decimal number",
-    bool: "true or false",
-    list: "a list",
-    dict: "a table",
+# For each type of key: the types that tomllib gives, and the words for it in a message.
+_TYPES: dict[KeyType, tuple[tuple[type, ...], str]] = {
+    "text": ((str,), "text in quotes"),
+    "path": ((str,), "text in quotes"),
+    "integer": ((int,), "a whole number"),
+    "number": ((int, float), "a number"),
+    "switch": ((bool,), "true or false"),
+    "list": ((list,), "a list"),
+    "list of text": ((list,), "a list"),
+    "table": ((dict,), "a table"),
+    "table of text": ((dict,), "a table"),
 }
 
 
@@ -103,36 +75,24 @@ def _analysis(top: dict[str, Any], path: Path) -> Instructions:
     _check(top, _TOP, "the top of the file")
     if version != FORMAT_VERSION:
         raise InputError(f"Start the file with the line: format_version = {FORMAT_VERSION}")
-    data, model, fit, projection, batch = (
-        _check(top.get(name, {}), kinds, f"[{name}]") for name, kinds in _SECTIONS.items()
-    )
-    for key in _DATA_TEXTS:
-        _check_texts(data, key)
+    tables = top | {
+        name: _check(top[name], keys_of(name), f"[{name}]") for name in _SECTIONS if name in top
+    }
+    data = tables.get("data", {})
+    _require(data, "source", "[data]")
+    _require(tables.get("model", {}), "formula", "[model]")
     if isinstance(data.get("nodata"), dict):
         common, data["layer_nodata"] = split_nodata(data.pop("nodata"))
         data |= {} if common is None else {"nodata": common}
-    _check_texts(batch, "species")
-    source, formula = _need(data, "source", "[data]"), _need(model, "formula", "[model]")
-    return Instructions(
-        data=source,
-        reading=data,
-        formula=formula,
-        model=model,
-        scenarios=tuple(map(_scenario, top.get("scenario", []))),
-        batch=batch if "batch" in top else None,
-        out=Path(top.get("out", f"{path.stem}-results")),
-        file=path.absolute(),
-        **{key: top[key] for key in ("title", "seed", "outline") if key in top},
-        **fit,
-        **projection,
-    )
+    tables["scenario"] = [_scenario(table) for table in top.get("scenario", [])]
+    tables["out"] = Path(top.get("out", f"{path.stem}-results"))
+    return Instructions(**analysis_keywords(tables), file=path.absolute())
 
 
 def _scenario(table: Any) -> Scenario:
     table = _check(table, _SCENARIO, "[[scenario]]")
-    name = _need(table, "name", "each [[scenario]]")
-    for key in ("layers", "past", "future", "ratio"):
-        _check_texts(table, key)
+    _require(table, "name", "each [[scenario]]")
+    name = table.pop("name")
     if set(table) == {"changes"}:
         return Scenario(name, table["changes"])
     if set(table) == {"layers"}:
@@ -160,22 +120,24 @@ def _check_depth(top: dict[str, Any]) -> None:
         )
 
 
-def _check(table: Any, kinds: Kinds, where: str) -> dict[str, Any]:
+def _check(table: Any, keys: Keys, where: str) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table; got {table!r}.")
     for key, value in table.items():
-        if key not in kinds:
-            raise unknown(f"key in {where} called", key, kinds)
-        if type(value) not in kinds[key]:
-            wanted = " or ".join(_WORDS[kind] for kind in kinds[key])
+        if key not in keys:
+            raise unknown(f"key in {where} called", key, keys)
+        matching = [kind for kind in keys[key] if type(value) in _TYPES[kind][0]]
+        if not matching:
+            wanted = " or ".join(_TYPES[kind][1] for kind in keys[key])
             hint = " Write [[scenario]], with two brackets." if key == "scenario" else ""
             raise InputError(f"In {where}, {key} must be {wanted}; got {value!r}.{hint}")
+        if matching[0] in ("list of text", "table of text"):
+            _check_texts(key, value.values() if isinstance(value, dict) else value)
     return dict(table)
 
 
-def _check_texts(table: Mapping[str, Any], key: str) -> None:
-    value = table.get(key, ())
-    for item in value.values() if isinstance(value, dict) else value:
+def _check_texts(key: str, items: Iterable[Any]) -> None:
+    for item in items:
         if not isinstance(item, str):
             raise InputError(
                 f"Each entry of {key} must be text in quotes; got {item!r}. "
@@ -183,7 +145,6 @@ def _check_texts(table: Mapping[str, Any], key: str) -> None:
             )
 
 
-def _need(table: dict[str, Any], key: str, where: str) -> Any:
+def _require(table: Mapping[str, Any], key: str, where: str) -> None:
     if key not in table:
         raise InputError(f'{where} needs {key} = "...".')
-    return table.pop(key)

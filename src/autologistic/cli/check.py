@@ -2,39 +2,27 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
+from typing import Any
 
 import autologistic as al
 from autologistic.cli.console import say
-from autologistic.cli.options import Data
-from autologistic.cli.reading import Reading
+from autologistic.cli.values import keywords_of
 
 _PICTURES = (".png", ".pdf", ".svg")
 _MOST_OUTLINES = 20_000
 
 
-def check(
-    *,
-    data: Data,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE.png", help="Draw the links, islands and edge sites.")
-    ] = None,
-    weights: Annotated[
-        Path | None, Option(metavar="FILE.gal", help="Write the links as a GAL or GWT file.")
-    ] = None,
-    reading: Reading,
-) -> None:
+def check(given: dict[str, Any]) -> None:
     """Show the sites, links, islands, edge sites and columns that a fit would get."""
     from autologistic.gis.output import atomic_path
 
+    plot, weights = given["plot"], given["weights"]
     if plot is not None and plot.suffix.lower() not in _PICTURES:
         raise al.InputError(f"--plot writes {', '.join(_PICTURES)} files, unlike '{plot.name}'.")
     if weights is not None and weights.suffix.lower() not in (".gal", ".gwt"):
         raise al.InputError(f"--weights writes .gal and .gwt files, unlike '{weights.name}'.")
     with warnings.catch_warnings(action="ignore", category=al.AutologisticWarning):
-        area = al.Analysis(data=data, reading=reading.keywords()).read()
+        area = al.Analysis(**keywords_of("check", given)).read()
     say(area.describe())
     if plot is not None:
         with atomic_path(plot, protect=area.sources) as temporary:

@@ -3,27 +3,16 @@
 import shlex
 import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Argument, Option
 
 import autologistic as al
 from autologistic.cli.check import check
 from autologistic.cli.console import UNTRUSTED, say, tell
 from autologistic.cli.demo import DEMO_OPENING, demo_analysis
-from autologistic.cli.options import (
-    Data,
-    Modelling,
-    Out,
-    Projecting,
-    Running,
-    Scheduler,
-    Texts,
-    command,
-)
-from autologistic.cli.reading import Reading
+from autologistic.cli.flags import with_flags
+from autologistic.cli.values import keywords_of
 
 app = typer.Typer(
     name="autologistic",
@@ -36,11 +25,6 @@ app = typer.Typer(
     "cannot be trusted (it is still written, and marked); 130 on Ctrl-C; 143 on SIGTERM.",
 )
 
-Title = Annotated[str | None, Option(metavar="TEXT", help="The report's title.")]
-Outline = Annotated[
-    str | None, Option(metavar="FILE", help="Polygons whose borders go over the maps.")
-]
-
 
 def _version(wanted: bool) -> None:
     if wanted:
@@ -51,126 +35,67 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _about(
     version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Autologistic regression for presence/absence maps. To start: autologistic demo --out DIR"""
 
 
-app.command()(command(check))
+app.command()(with_flags(check))
 
 
 @app.command()
-@command
-def fit(
-    *,
-    data: Data,
-    formula: Annotated[str, Option(metavar="TEXT", help='As in "present ~ temp + I(temp**2)".')],
-    out: Out,
-    reading: Reading,
-    modelling: Modelling,
-    projecting: Projecting,
-    cross_validate: Annotated[
-        bool, Option("--cross-validate", help="Add spatial block cross-validation to the report.")
-    ] = False,
-    title: Title = None,
-    outline: Outline = None,
-    running: Running,
-    scheduler: Scheduler = None,
-) -> None:
+@with_flags
+def fit(given: dict[str, Any]) -> None:
     """Fit a model, project it, and write maps, layers and a report."""
-    parts = _keywords(reading, modelling, projecting)
-    parts.update(cross_validate=cross_validate, title=title, outline=outline)
-    _run(al.Analysis(data=data, formula=formula, out=out, **parts), running, scheduler)
+    _run(al.Analysis(**keywords_of("fit", given)), given)
 
 
 @app.command()
-@command
-def demo(*, out: Out = Path("demo-output"), running: Running) -> None:
+@with_flags
+def demo(given: dict[str, Any]) -> None:
     """Run the bundled example: white-tailed deer under two climates."""
     say(DEMO_OPENING)
-    _run(demo_analysis(out), running)
+    _run(demo_analysis(given["out"]), given)
 
 
 @app.command()
-@command
-def project(
-    *,
-    saved: Annotated[Path, Argument(metavar="SAVED", help="A saved fit, or the folder of a fit.")],
-    out: Out,
-    projecting: Projecting,
-    crs: Annotated[
-        str | None, Option("--crs", metavar="CRS", help="For layers that declare none.")
-    ] = None,
-    nodata: Annotated[
-        float | None, Option(metavar="VALUE", help="For layers that declare none.")
-    ] = None,
-    effort: Annotated[float, Option(metavar="X", help="Multiplies the budget of sweeps.")] = 1.0,
-    title: Title = None,
-    outline: Outline = None,
-    running: Running,
-) -> None:
+@with_flags
+def project(given: dict[str, Any]) -> None:
     """Project a saved fit under new scenarios, without fitting again."""
-    parts = projecting.keywords()
-    parts.update(reading={"crs": crs, "nodata": nodata}, options={"effort": effort})
-    _run(al.Analysis(data=str(saved), out=out, title=title, outline=outline, **parts), running)
+    keywords = keywords_of("project", given)
+    keywords.update(
+        data=str(given["saved"]), reading={key: given[key] for key in ("crs", "nodata")}
+    )
+    _run(al.Analysis(**keywords), given)
 
 
 @app.command()
-@command
-def batch(
-    *,
-    data: Data,
-    formula: Annotated[str, Option(metavar="TEXT", help='The right side, as in "~ temp + rain".')],
-    out: Out,
-    species: Annotated[
-        Texts,
-        Option(metavar="COL", help="A column, or a pattern such as 'sp_*'. Repeatable."),
-    ] = None,
-    reading: Reading,
-    modelling: Modelling,
-    projecting: Projecting,
-    maps: Annotated[bool, Option(help="Write a picture and a layer for each species.")] = True,
-    include_untrusted: Annotated[
-        bool, Option("--include-untrusted", help="Count untrusted fits in the richness too.")
-    ] = False,
-    running: Running,
-    scheduler: Scheduler = None,
-) -> None:
+@with_flags
+def batch(given: dict[str, Any]) -> None:
     """Fit and project many species. Run it again to resume."""
-    settings = {"species": species or [], "maps": maps, "include_untrusted": include_untrusted}
-    parts: dict[str, Any] = _keywords(reading, modelling, projecting) | {"batch": settings}
-    _run(al.Analysis(data=data, formula=formula, out=out, **parts), running, scheduler)
+    _run(al.Analysis(**keywords_of("batch", given)), given)
 
 
 @app.command()
-@command
-def run(
-    *,
-    file: Annotated[Path, Argument(metavar="ANALYSIS.toml", help="The analysis file.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="In place of the file's own.")] = None,
-    running: Running,
-    scheduler: Scheduler = None,
-) -> None:
+@with_flags
+def run(given: dict[str, Any]) -> None:
     """Run the analysis that a TOML file describes."""
+    file, out = given["file"], given["out"]
     analysis = al.Analysis.from_file(file)
     out = (
         out.expanduser().absolute()
         if out
         else file.expanduser().absolute().parent / analysis.out.expanduser()
     )
-    _run(replace(analysis, out=out), running, scheduler)
+    _run(replace(analysis, out=out), given)
 
 
-def _keywords(reading: Reading, modelling: Modelling, projecting: Projecting) -> dict[str, Any]:
-    return {"reading": reading.keywords(), **modelling.keywords(), **projecting.keywords()}
-
-
-def _run(analysis: "al.Analysis", running: Running, scheduler: str | None = None) -> None:
-    seed = analysis.seed if running.seed is None else running.seed
+def _run(analysis: "al.Analysis", given: dict[str, Any]) -> None:
+    seed = analysis.seed if given["seed"] is None else given["seed"]
     analysis = replace(analysis, seed=seed, command=shlex.join(["autologistic", *sys.argv[1:]]))
     doubts = analysis.run(
-        n_jobs=running.threads, progress=running.progress, client=scheduler, show=say
+        n_jobs=given["threads"], progress=given["progress"], client=given.get("scheduler"), show=say
     )
     if doubts:
         tell("\n  ".join(["Some results CANNOT BE TRUSTED, and are marked so:", *doubts]))
