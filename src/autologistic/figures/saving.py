@@ -1,7 +1,5 @@
 """Figures as PNG bytes, without pyplot and from any thread."""
 
-import struct
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,25 +85,11 @@ class Picture:
 
 
 def as_png(image: Array, dpi: int) -> bytes:
-    """Encode RGB bytes, with no row predicted from its neighbours.
-
-    Pillow always tries PNG's filters on each row. That takes twice as long as the compression
-    itself, and gives a smaller file only for the gradients of a raster.
-    """
-    height, width, _ = image.shape
-    rows = np.pad(image.reshape(height, -1), [(0, 0), (1, 0)])  # A leading 0 means no filter.
-    dots_a_metre = round(dpi / 0.0254)
-    chunks = (
-        b"IHDR" + struct.pack(">II5B", width, height, 8, 2, 0, 0, 0),  # 8 bits of R, G and B
-        b"pHYs" + struct.pack(">IIB", dots_a_metre, dots_a_metre, 1),
-        # Harder compression takes longer than drawing, and saves a tenth.
-        b"IDAT" + zlib.compress(rows.data, 3),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+    """Encode an image of RGB bytes."""
+    file = BytesIO()
+    # Harder compression is slower, and saves little.
+    Image.fromarray(image).save(file, "png", dpi=(dpi, dpi), compress_level=3)
+    return file.getvalue()
 
 
 def _heading(title: str, width: float, dpi: int) -> Array:
