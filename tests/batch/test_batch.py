@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cluster import KILL, local_cluster
-from full_disk import contents
+from full_disk import contents, files_cut_at
 from numpy.testing import assert_allclose
 from simulated_area import flora
 
@@ -213,6 +213,15 @@ def test_a_resumed_folder_equals_an_unbroken_one(tmp_path, monkeypatch, form, lo
         (home / ".writing-1a2b").mkdir()
         (home / ".writing-1a2b" / name).write_text("half")
         assert folder_after_a_run() == unbroken
+
+
+def test_a_full_disk_costs_no_stored_species(tmp_path, monkeypatch):
+    monkeypatch.setattr("autologistic.batch.maps.render_png", lambda *_: b"a picture")
+    run(flora(1), out=tmp_path, method="exact")
+    before = contents(tmp_path / "species")
+    with pytest.raises(al.InputError, match=r"result\.zip"), files_cut_at(1000):
+        run(flora(1), out=tmp_path, method="exact", scenarios="colder: temp = temp - 1")
+    assert contents(tmp_path / "species") == before
 
 
 def test_old_tables_beside_new_fits_are_marked(tmp_path, monkeypatch):

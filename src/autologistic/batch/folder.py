@@ -110,8 +110,8 @@ class BatchFolder:
 
     def store(self, task: Task, result: SpeciesResult, fingerprint: Mapping[str, str]) -> None:
         """Replace all of a species' files. A failure leaves none, and is tried again next time."""
-        self.clear(task.name)
         if result.estimate is None:
+            self.clear(task.name)
             return
         estimate, own = result.estimate.to_arrays()
         document = {
@@ -123,7 +123,9 @@ class BatchFolder:
             **{key: getattr(result, key) for key in ("status", "messages", "range_size", "ranges")},
         }
         arrays = archive.prefixed("estimate", own) | archive.prefixed("maps", result.maps)
-        archive.write_archive(self._home(task.name) / _RESULT, document, arrays, self.inputs)
+        with together():
+            self.clear(task.name)
+            archive.write_archive(self._home(task.name) / _RESULT, document, arrays, self.inputs)
         self.complete(task, result)
 
     def clear(self, name: str) -> None:
