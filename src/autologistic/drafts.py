@@ -44,6 +44,15 @@ _pending: ContextVar[_Changes | None] = ContextVar("pending_changes", default=No
 
 
 @contextmanager
+def _collecting(changes: _Changes | None) -> Iterator[None]:
+    token = _pending.set(changes)
+    try:
+        yield
+    finally:
+        _pending.reset(token)
+
+
+@contextmanager
 def together() -> Iterator[_Changes]:
     """Hold back every draft of the block until it ends, so that a failure replaces no file.
 
@@ -53,11 +62,8 @@ def together() -> Iterator[_Changes]:
         yield outer
         return
     with ExitStack() as scratch_folders:
-        token = _pending.set(changes := _Changes(scratch_folders))
-        try:
+        with _collecting(changes := _Changes(scratch_folders)):
             yield changes
-        finally:
-            _pending.reset(token)
         changes.apply()
 
 
@@ -72,7 +78,9 @@ def draft_of(target: Path) -> Iterator[Path]:
             target.parent.mkdir(parents=True, exist_ok=True)
             # A folder of its own keeps the file's name, its usual permissions and GDAL's journals.
             folder = changes.scratch_folders.enter_context(scratch_folder(target.parent))
-            yield (draft := folder / target.name)
+            # The block may fill the draft through another of our writers, which must not wait.
+            with _collecting(None):
+                yield (draft := folder / target.name)
             # A network drive may report that it is full only now.
             with draft.open("rb+") as written:
                 os.fsync(written.fileno())

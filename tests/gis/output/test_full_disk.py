@@ -4,8 +4,10 @@ import errno
 import os
 import sqlite3
 from contextlib import closing
+from itertools import product
 
 import drawn_areas
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,19 +62,33 @@ def test_a_cut_file_never_replaces_a_whole_one(area, tmp_path, ending):
         assert_refused(lambda: write(area, path, 1), size, path)
 
 
-def test_a_new_geopackage_is_whole_or_absent_at_every_page(area, tmp_path):
-    def tables(path):
+@pytest.mark.parametrize("others", [0, 1, 2])
+def test_a_layer_joins_a_geopackage_whole_or_not_at_all(area, tmp_path, others):
+    def add(path, layer):
+        write_layer(area, area.frame, path, layer=layer)
+
+    def parts(path):
         with closing(sqlite3.connect(path)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
             return sorted(database.execute("SELECT name FROM sqlite_master"))
 
-    write(area, trial := tmp_path / "trial" / "map.gpkg", 1)
-    (path := tmp_path / "out" / "map.gpkg").parent.mkdir()
-    for size in range(0, trial.stat().st_size, 4096):
-        assert_refused(lambda: write(area, path, 1), size, path)
+    trial, path = (tmp_path / folder / "map.gpkg" for folder in ("trial", "out"))
+    path.parent.mkdir()
+    for layer, file in product("ac"[:others], (trial, path)):
+        add(file, layer)
+    add(trial, "b")
+    for size in range(path.stat().st_size if others else 0, trial.stat().st_size, 4096):
+        assert_refused(lambda: add(path, "b"), size, path)
     with files_cut_at(trial.stat().st_size):
-        write(area, path, 1)
-    assert tables(path) == tables(trial)
+        add(path, "b")
+    assert parts(path) == parts(trial)
+
+
+def test_a_geopackage_without_gdal_s_own_table_takes_a_layer(area, tmp_path):
+    shapes = geopandas.GeoSeries(area.grid.boxes(), crs=area.crs)
+    shapes.to_file(path := tmp_path / "a.gpkg", dataset_options={"ADD_GPKG_OGR_CONTENTS": "NO"})
+    write_layer(area, area.frame, path, layer='Bob\'s "best" map')
+    assert len(geopandas.read_file(path, layer='Bob\'s "best" map')) == area.n_sites
 
 
 def test_a_raster_with_overviews_is_not_cut(tmp_path, monkeypatch):

@@ -45,6 +45,24 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 
+def test_a_draft_can_be_filled_by_another_writer_and_read_at_once(tmp_path, area):
+    with atomic_path(tmp_path / "map.gpkg") as draft:
+        for layer in ("now", "later"):
+            write_layer(area, results(area), draft, layer=layer)
+        assert {"now", "later"} <= set(pyogrio.list_layers(draft)[:, 0])
+    assert [path.name for path in tmp_path.iterdir()] == ["map.gpkg"]
+
+
+def test_edits_in_a_geopackage_s_journal_are_kept(tmp_path, area):
+    path = write_layer(area, results(area), tmp_path / "map.gpkg")
+    with closing(sqlite3.connect(path)) as qgis:
+        qgis.executescript("PRAGMA journal_mode = WAL; CREATE TABLE mine AS SELECT 7")
+        write_layer(area, results(area), path, layer="more")
+        assert list(tmp_path.iterdir()) == [path]
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT * FROM mine").fetchall() == [(7,)]
+
+
 def test_a_new_file_has_the_usual_permissions(tmp_path):
     (tmp_path / "plain").write_text("")
     with atomic_path(tmp_path / "new" / "file") as draft:

@@ -11,7 +11,7 @@ from pathlib import Path
 import geopandas as gpd
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from autologistic.drafts import discard, scratch_folder, unwritable
+from autologistic.drafts import discard, scratch_folder, together, unwritable
 from autologistic.errors import InputError
 from autologistic.gis.output.atomic import atomic_path
 
@@ -52,6 +52,7 @@ def _is_reserved(layer: str) -> bool:
     return layer.lower() == "layer_styles" or layer.lower().startswith(("gpkg", "sqlite_"))
 
 
+@together()
 def write_geopackage(
     features: gpd.GeoDataFrame,
     path: Path,
@@ -66,6 +67,8 @@ def write_geopackage(
         raise InputError(f"GeoPackage keeps the layer name '{layer}' for itself. Choose another.")
     taken = {str(name).lower() for name in features.columns}
     geometry_column = _free_name("geom", taken)
+    # A journal left by QGIS belongs to the old file, and would corrupt the new one.
+    discard(Path(f"{path}-wal"), Path(f"{path}-shm"))
     with atomic_path(path) as final, _plainly_named(final) as draft, _failures_explained(path):
         if path.exists() and path.stat().st_size:
             _copy_database(path, draft)
@@ -93,8 +96,6 @@ def write_geopackage(
             for number, (name, style) in enumerate(styles.items()):
                 row = (layer, geometry_column, name, style, number == 0, "autologistic")
                 database.execute(_ADD_STYLE, row)
-        # A journal left by QGIS belongs to the old file, and would corrupt the new one.
-        discard(Path(f"{path}-wal"), Path(f"{path}-shm"))
 
 
 @contextmanager
@@ -119,13 +120,15 @@ def _failures_explained(path: Path) -> Iterator[None]:
 
 
 def _check_whole(database: sqlite3.Connection, layer: str, geometry: str, rows: int) -> None:
-    """GDAL writes the last rows and the spatial index as it closes, and hides a failure there."""
-    table = layer.replace('"', '""')
+    """GDAL writes the spatial index and its triggers as it closes, and hides a failure there."""
+    table, index = layer.replace('"', '""'), f"rtree_{layer}_{geometry}"
     (stored,) = database.execute(f'SELECT count(*) FROM "{table}"').fetchone()
-    index = database.execute(
-        "SELECT 1 FROM sqlite_master WHERE name = ?", [f"rtree_{layer}_{geometry}"]
-    ).fetchone()
-    if stored != rows or index is None:
+    parts = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    needed = {index, f"{index}_insert", f"{index}_delete"}
+    # A GeoPackage from another program may lack this table, in which GDAL counts the rows.
+    if "gpkg_ogr_contents" in parts:
+        needed |= {f"trigger_{event}_feature_count_{layer}" for event in ("insert", "delete")}
+    if stored != rows or not needed <= parts:
         raise sqlite3.DatabaseError("only a part of the layer reached the disk")
 
 
