@@ -50,7 +50,8 @@ def test_the_command_line_uses_only_the_public_interface():
     for file in (SOURCE / "cli").glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("autologistic."):
-                assert node.module.startswith("autologistic.cli.") or node.module.endswith("output")
+                is_own = node.module.startswith("autologistic.cli.")
+                assert is_own or node.module.endswith(("output", "analysis.options"))
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
                 assert not re.match("_[a-z]", node.attr), f"{file.name}: {node.attr}"
 
