@@ -19,7 +19,7 @@ from autologistic.threads import limit_threads
 
 
 class Result(Estimated):
-    """A kind of fit supplies the first four members, and adds its own maps."""
+    """A kind of fit supplies the first five members, and adds its own maps."""
 
     _title: ClassVar[str]
     _usual_method: ClassVar[str]
@@ -29,6 +29,9 @@ class Result(Estimated):
         raise NotImplementedError
 
     def _response_scale(self) -> ResponseScale:
+        raise NotImplementedError
+
+    def to_file(self, path: FilePath) -> Path:
         raise NotImplementedError
 
     def _repr_html_(self) -> str:

@@ -153,4 +153,4 @@ def _result(setup: Setup, fit: Fit) -> SpeciesResult:
         trusted = trusted and projection.reliable
     size = float(baseline[fit.model._inputs.kept] @ meter_of(fit.model).sizes)
     status = OK if trusted else UNTRUSTED
-    return SpeciesResult(status, tuple(messages), fit.estimate, size, ranges, maps)
+    return SpeciesResult(status, tuple(messages), fit.estimate.detached(), size, ranges, maps)

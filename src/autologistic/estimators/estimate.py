@@ -66,11 +66,9 @@ class Estimate:
 
     @property
     def uncertainty(self) -> Uncertainty:
-        if self.from_likelihood is not None:
-            return self.from_likelihood
         if self.draws is not None and len(self.draws):
             return Replicated(self.params, self.cov_root, self.draws, self.is_posterior)
-        return Uncertainty(self.params, self.cov_root)
+        return self.from_likelihood or Uncertainty(self.params, self.cov_root)
 
     def converted(self, matrix: Floats) -> "Estimate":
         """The values, errors and draws of these combinations of the parameters."""

@@ -6,10 +6,10 @@ from autologistic.arrays import Array
 from autologistic.errors import InputError
 from autologistic.figures.chains import draw_distribution, draw_trace
 from autologistic.figures.style import grid_or_new, stamp_untrusted
-from autologistic.prediction.fitted import Fitted
+from autologistic.prediction.estimated import Estimated
 
 
-def to_arviz(fit: Fitted) -> Any:
+def to_arviz(fit: Estimated) -> Any:
     if fit.posterior is None:
         raise InputError(f"A fit by '{fit.method}' has no posterior draws. Use method=\"bayes\".")
     try:
@@ -27,7 +27,7 @@ def to_arviz(fit: Fitted) -> Any:
     return arviz.from_dict({"posterior": posterior})
 
 
-def plot_trace(fit: Fitted, axes: Any = None) -> Array:
+def plot_trace(fit: Estimated, axes: Any = None) -> Array:
     """Plot the posterior's chains, on one axes for each free parameter."""
     if fit.posterior is None:
         raise InputError(
@@ -41,13 +41,10 @@ def plot_trace(fit: Fitted, axes: Any = None) -> Array:
     return _marked(fit, axes)
 
 
-def plot_posterior(fit: Fitted, axes: Any = None) -> Array:
+def plot_posterior(fit: Estimated, axes: Any = None) -> Array:
     """Plot the posterior or bootstrap draws, on one axes for each free parameter."""
     if fit.draws is None:
-        raise InputError(
-            f"This '{fit.method}' fit has no draws to plot. "
-            "Fit with method='bayes', or with method='mple' and a bootstrap."
-        )
+        raise InputError(f"This '{fit.method}' fit has no draws to plot. Fit with method='bayes'.")
     free = free_parameters(fit)
     axes = grid_or_new(axes, len(free), 2 if len(free) == 4 else 3, (3.2, 2.3))
     source = "Posterior density" if fit.posterior is not None else "Density of the draws"
@@ -56,13 +53,13 @@ def plot_posterior(fit: Fitted, axes: Any = None) -> Array:
     return _marked(fit, axes)
 
 
-def free_parameters(fit: Fitted) -> dict[str, int]:
+def free_parameters(fit: Estimated) -> dict[str, int]:
     """The parameters that were estimated, each with its place among them all."""
     shown = set(fit.model.core.readable_names) - set(fit.model.core.fixed)
     return {name: place for place, name in enumerate(fit.params.index) if name in shown}
 
 
-def _marked(fit: Fitted, axes: Array) -> Array:
+def _marked(fit: Estimated, axes: Array) -> Array:
     if not fit.converged:
         for ax in axes:
             stamp_untrusted(ax)

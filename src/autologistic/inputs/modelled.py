@@ -1,7 +1,7 @@
 """A user's data with a model of it, of any kind: the record that the folders above take."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -36,10 +36,6 @@ class Modelled:
         """Make the core from the kind's own settings, and `_adopt` it."""
         raise NotImplementedError
 
-    @staticmethod
-    def _read_response(values: Any, name: str) -> Floats:
-        raise NotImplementedError
-
     def _adopt(self, given: Inputs, core: Regression, fixed: Any) -> None:
         if fixed is not None and not isinstance(fixed, Mapping):
             raise InputError(f"fixed must map parameter names to values; got {fixed!r}.")
@@ -72,9 +68,46 @@ class Modelled:
         return self._inputs.design
 
     @property
+    def _designs(self) -> dict[str, Design]:
+        """Each formula, by the pattern that names its terms. Their parameters follow in turn."""
+        own = {"{}": self.design, "detect[{}]": self._inputs.visits and self._inputs.visits.design}
+        return {name: design for name, design in own.items() if design}
+
+    @property
     def _terms(self) -> dict[str, tuple[int, ...]]:
         """The places of each term's parameters, by its label."""
-        return {} if self.design is None else self.design.terms
+        found, start = {}, 0
+        for name, design in self._designs.items():
+            for label, columns in design.terms.items():
+                found[name.format(label)] = tuple(start + column for column in columns)
+            start += len(design.names)
+        return found
+
+    @property
+    def _needs(self) -> dict[str, list[str]]:
+        """For each term but the intercepts, those that it cannot go without."""
+        return {
+            name.format(label): [name.format(each) for each in needed]
+            for name, design in self._designs.items()
+            for label, needed in design.needs.items()
+            if label != "Intercept"
+        }
+
+    @property
+    def _description(self) -> str:
+        visits = self._inputs.visits
+        return (self.formula or "") + (f"; detection {visits.formula}" if visits else "")
+
+    def _with_terms(self, labels: Collection[str]) -> Self:
+        """The model of the same observations with only these of `_needs`."""
+        own, *others = (
+            design.formula_with(label for label in design.terms if name.format(label) in labels)
+            for name, design in self._designs.items()
+        )
+        given = self._inputs.with_formulas(own, *others)
+        names = {*given.names, *(given.visits.detection.names if given.visits else ())}
+        held = {n: v for n, v in self.core.fixed.items() if n in (*names, *self.core.eta_names)}
+        return self._of(given, **self.settings | {"fixed": held})
 
     @property
     def formula(self) -> str | None:

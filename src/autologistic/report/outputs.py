@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from autologistic.api.fit import Fit
+from autologistic.api.result import Result
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.drafts import discard, together
 from autologistic.figures.saving import Picture
@@ -16,11 +16,13 @@ from autologistic.gis import StudyArea
 from autologistic.gis.output import write_table
 from autologistic.gis.output.atomic import check_target, write_bytes, write_text
 from autologistic.gis.output.folders import hold_folder
+from autologistic.inference.summary import tests_shown
 from autologistic.progress import Progress
+from autologistic.report.kinds import results_of
 from autologistic.report.page import render_page
 from autologistic.report.pictures import map_pictures, plot_pictures
 from autologistic.report.results import Results
-from autologistic.scenarios.projection import Projection
+from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.text import FilePath
 from autologistic.threads import map_threads
 
@@ -33,8 +35,8 @@ OF_CROSS_VALIDATION = ("scores.csv", "cross-validation.png", REPORT)
 
 
 def write_outputs(
-    fit: Fit,
-    projections: Iterable[Projection[Fit]] | Projection[Fit],
+    fit: Result,
+    projections: Iterable[ScenarioMaps[Any]] | ScenarioMaps[Any],
     out_dir: FilePath,
     *,
     title: str | None = None,
@@ -69,7 +71,7 @@ def write_outputs(
     ...     al.write_outputs(fit, [], folder)[-1].name
     'report.html'
     """
-    results = Results(fit, projections, title, settings, cross_validation, outline)
+    results = results_of(fit, projections, title, settings, cross_validation, outline)
     with hold_folder(Path(out_dir).expanduser()):
         return write_results(results, out_dir)
 
@@ -132,64 +134,26 @@ def _endings(area: StudyArea) -> list[str]:
 
 
 def _tables(results: Results) -> dict[str, Writer]:
-    makers = {"coefficients": _coefficients, "checks": _checks, "scores": _scores}
-    if results.projections:
-        makers |= {"ranges": _ranges, "binary-ranges": _binary_ranges}
-    if any(each.alternatives is not None for each in results.projections):
-        makers["alternatives"] = _alternatives
+    makers = {"coefficients": partial(_coefficients, results), **results.tables()}
     if len(results.importance):
-        makers["importance"] = _importance
-    return {f"{name}.csv": partial(_write_csv, results, make) for name, make in makers.items()}
+        makers["importance"] = partial(_importance, results)
+    return {f"{name}.csv": partial(_write_csv, make) for name, make in makers.items()}
 
 
 def _coefficients(results: Results) -> pd.DataFrame:
-    fit, limits = results.fit, results.fit.conf_int(profile="auto")
-    tests = {} if fit.estimate.is_posterior else {"z": fit.tvalues, "p_value": fit.pvalues}
+    fit, limits = results.fit, results.fit.conf_int()
+    tests = dict(zip(("z", "p_value"), tests_shown(fit), strict=False))
     columns = {"estimate": fit.params, "std_error": fit.bse, **tests}
     columns |= {"lower": limits[0], "upper": limits[1], "mcse": fit.mcse}
     return pd.DataFrame(columns).reset_index(names="parameter").assign(trusted=fit.converged)
-
-
-def _checks(results: Results) -> pd.DataFrame:
-    return results.checks.statistics.reset_index().assign(trusted=results.checks.reliable)
-
-
-def _scores(results: Results) -> pd.DataFrame:
-    sources = {"fitted sites": results.checks, "held-out sites": results.cross_validation}
-    tables = {
-        name: source.scores.assign(trusted=source.reliable)
-        for name, source in sources.items()
-        if source is not None
-    }
-    return pd.concat(tables, names=["scored_on"]).reset_index()
-
-
-def _ranges(results: Results) -> pd.DataFrame:
-    tables = [each.range.assign(trusted=each.reliable) for each in results.projections]
-    names = [each.name for each in results.projections]
-    return pd.concat(tables, keys=names, names=["scenario", "quantity"]).reset_index()
-
-
-def _binary_ranges(results: Results) -> pd.DataFrame:
-    tables = [
-        each.binary.assign(threshold=each.threshold, trusted=each.reliable)
-        for each in results.projections
-    ]
-    names = [each.name for each in results.projections]
-    return pd.concat(tables, keys=names, names=["scenario", "part"]).reset_index()
-
-
-def _alternatives(results: Results) -> pd.DataFrame:
-    tables = {each.name: each.alternatives for each in results.projections}
-    return pd.concat(tables, names=["scenario", "model"]).reset_index().assign(trusted=True)
 
 
 def _importance(results: Results) -> pd.DataFrame:
     return results.importance.rename_axis("covariate").reset_index().assign(trusted=results.trusted)
 
 
-def _write_csv(results: Results, make: Callable[[Results], pd.DataFrame], path: Path) -> None:
-    table = make(results)
+def _write_csv(make: Callable[[], pd.DataFrame], path: Path) -> None:
+    table = make()
     write_table(table.drop(columns="trusted") if table["trusted"].all() else table, path)
 
 

@@ -13,18 +13,19 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from autologistic.api.fit import Fit
+from autologistic.api.result import Result
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.figures import style
 from autologistic.figures.panels import Panel
 from autologistic.figures.saving import Picture
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.notes import UNTRUSTED
+from autologistic.report.kinds import results_of
 from autologistic.report.payload import map_payload
 from autologistic.report.pictures import plot_pictures, still_pictures
 from autologistic.report.results import Results
 from autologistic.report.verdicts import headlines, verdicts
-from autologistic.scenarios.projection import Projection
+from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.text import FilePath
 from autologistic.version import __version__
 
@@ -37,6 +38,7 @@ _LIBRARIES = (
 _ON_THE_RIGHT = (
     "relative",
     "marginal",
+    "mean",
     "filled",
     "discovery",
     "error",
@@ -50,9 +52,9 @@ _MOST_SITES_WITH_COVARIATES = 250_000
 
 
 def write_report(
-    fit: Fit,
+    fit: Result,
     path: FilePath,
-    projections: Iterable[Projection[Fit]] | Projection[Fit] = (),
+    projections: Iterable[ScenarioMaps[Any]] | ScenarioMaps[Any] = (),
     *,
     title: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -63,7 +65,7 @@ def write_report(
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit or GaussianFit
     path : path
     projections
         Results of `Fit.project`.
@@ -91,7 +93,7 @@ def write_report(
     ...     al.write_report(fit, f"{folder}/report.html").name
     'report.html'
     """
-    results = Results(fit, projections, title, settings, cross_validation, outline)
+    results = results_of(fit, projections, title, settings, cross_validation, outline)
     check_target(path, results.sources)
     return write_text(render_page(results, plot_pictures(results)), path, results.sources)
 
@@ -109,7 +111,7 @@ def render_page(results: Results, plots: Mapping[str, Picture]) -> str:
     topics = verdicts(results)
     return environment.get_template("report.html").render(
         results=results,
-        title=results.title or "Autologistic regression",
+        title=results.title or results.fit._title,
         untrusted=UNTRUSTED,
         stamp=style.UNTRUSTED,
         headlines=headlines(results, topics),
@@ -117,6 +119,7 @@ def render_page(results: Results, plots: Mapping[str, Picture]) -> str:
         facts=summary.facts,
         coefficients=summary._cells(),
         smooth_terms=summary._smooth_cells(),
+        adjustments=summary._adjustments,
         plots=plots,
         settings=_settings(results),
         versions=_versions(),
@@ -151,7 +154,7 @@ def _maps(results: Results) -> dict[str, Any]:
             sides[name in _ON_THE_RIGHT].append((len(panels), title))
             panels.append(replace(panel, title=title))
         if groups:
-            sides[0].insert(1, (list(results.fit_panels).index("marginal"), "Fitted"))
+            sides[0].insert(1, (list(results.fit_panels).index(results.fitted_kind), "Fitted"))
         groups.append({"sides": sides, "still": still})
     return {
         "map_data": map_payload(results.area, panels, _site_facts(results), results.outline),
@@ -175,7 +178,7 @@ def _settings(results: Results) -> dict[str, str]:
     settings = {
         "inputs": [path.name for path in results.sources],
         "formula": model.formula,
-        "detection": model.detection,
+        "detection": model._inputs.visits and model._inputs.visits.formula,
         "neighbourhood": model.graph.description,
         **model.settings,
         "method": fit.method,
@@ -184,7 +187,7 @@ def _settings(results: Results) -> dict[str, str]:
         **{f"scenario {each.name}": each.description for each in results.projections},
     }
     if model.boundary != "fixed":
-        del settings["outside"]
+        settings.pop("outside", None)
     if results.cross_validation is not None:
         done = results.cross_validation
         settings["cross-validation"] = f"{done.description}; seed {done.seed}"

@@ -22,7 +22,6 @@ from autologistic.gis.sites import Sites
 
 _MISSING = -(2**31)
 _PAGE_UNITS = 100_000
-_DECIMALS = {"novelty": 1, "error": 4}
 
 
 def map_payload(
@@ -110,9 +109,17 @@ def _layer(area: Sites, panel: Panel) -> dict[str, Any]:
         "marks": {name: pack_integers(sites) for name, sites in marks.items() if sites.any()},
         **_numbers(
             site_values(area, panel.values, "values"),
-            0 if scale.classes else _DECIMALS.get(panel.kind, 3 if scale.high > 0.1 else 5),
+            _decimals(scale),
         ),
     }
+
+
+def _decimals(scale: Scale) -> int:
+    """Enough for the differences that the colours show; a measurement can be of any size."""
+    if scale.classes or scale.kind == "novelty":
+        return int(not scale.classes)
+    largest = math.ceil(math.log10(max(abs(scale.low), abs(scale.high))))
+    return min(3 - math.floor(math.log10(scale.high - scale.low)), 8 - largest)
 
 
 def _in_units(points: Floats, shapes: Shapes, unit: float) -> Floats:

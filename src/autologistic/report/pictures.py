@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from autologistic.figures.panels import map_sheet
 from autologistic.figures.response import draw_detection_profile, draw_importance
 from autologistic.figures.saving import Picture, Sheet
 from autologistic.inference.draws import free_parameters, plot_posterior, plot_trace
+from autologistic.prediction.response import Response
 from autologistic.report.results import Results
 
 PRINT_DPI, _CHART_DPI = 300, 200
@@ -21,11 +23,11 @@ def map_pictures(results: Results, slugs: Sequence[str]) -> dict[str, Picture]:
     """Each map on its own, for print, and the overview. Scenarios share their scales."""
     if not results.has_maps:
         return {}
-    names = {"observed": "observed", "marginal": "fitted", "filled": "filled"}
+    names = {"observed": "observed", results.fitted_kind: "fitted", "filled": "filled"}
     names |= {"relative": "relative-suitability", "discovery": "where-to-look"}
     panels = {names[kind]: panel for kind, panel in results.fit_panels.items() if kind in names}
     for slug, own in zip(slugs, results.main_panels[1:], strict=True):
-        for stem, panel in zip(("projected", "change", "range-change"), own, strict=True):
+        for stem, panel in zip(("projected", "change", "range-change"), own, strict=False):
             panels[f"{stem}-{slug}"] = panel
     pictures = {
         name: Picture(map_sheet(results.area, [panel], PRINT_DPI)) for name, panel in panels.items()
@@ -41,14 +43,16 @@ def still_pictures(results: Results) -> list[Picture]:
 def plot_pictures(results: Results) -> dict[str, Picture]:
     """The figures that are not maps."""
     fit, count = results.fit, len(free_parameters(results.fit))
-    pictures = {
-        "checks": _chart(lambda axes: results.checks.plot(axes), len(OVERVIEW), 3, (3.7, 2.9))
-    }
-    if curves := len(results.responses):
-        columns = 2 if curves == 4 else 3
-        pictures["responses"] = _chart(
-            lambda axes: _draw_responses(results, axes), curves, columns, (4.4, 3.7)
-        )
+    pictures = {}
+    if results.checks:
+        pictures["checks"] = _chart(results.checks.plot, len(OVERVIEW), 3, (3.7, 2.9))
+    for name, curves in {
+        "responses": results.responses,
+        "detection-curves": results.other_curves,
+    }.items():
+        if curves:
+            columns = 2 if len(curves) == 4 else 3
+            pictures[name] = _chart(partial(_draw_curves, curves), len(curves), columns, (4.4, 3.7))
     if len(results.importance) > 1:
         size = (4.4, 0.9 + 0.28 * len(results.importance))
         pictures["importance"] = _chart(
@@ -90,6 +94,6 @@ def _overview(results: Results) -> Picture:
     return Picture(results.main_sheet, columns, chosen, results.title)
 
 
-def _draw_responses(results: Results, axes: Array) -> None:
-    for ax, each in zip(axes, results.responses, strict=True):
+def _draw_curves(curves: Sequence[Response], axes: Array) -> None:
+    for ax, each in zip(axes, curves, strict=True):
         each.draw(ax)

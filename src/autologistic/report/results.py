@@ -1,14 +1,14 @@
 """All that one analysis has to show, worked out once for its files and its report."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from autologistic.api.fit import Fit
+from autologistic.api.result import Result
 from autologistic.checks.goodness import Checks
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.errors import InputError
@@ -17,31 +17,66 @@ from autologistic.figures.overlays import read_outline
 from autologistic.figures.panels import Panel, map_sheet, on_shared_scales
 from autologistic.figures.saving import Sheet
 from autologistic.gis import StudyArea
-from autologistic.inputs.shorthand import POSITION
+from autologistic.inputs.trend import position_columns
 from autologistic.notes import Note, about
-from autologistic.prediction.panels import fit_panel
-from autologistic.prediction.response import Response, covariates, response_curves
-from autologistic.scenarios.alternatives import with_alternatives
-from autologistic.scenarios.projection import Projection
+from autologistic.prediction.response import Response, covariates, curves_on
+from autologistic.scenarios.maps import ScenarioMaps
 
-_MOST_COVARIATES, _MOST_SITES_WITH_INTERVAL = 12, 100_000
+_MOST_COVARIATES = 12
 _SCREEN_DPI = 150
 _SCENARIO_MAPS = (
-    "projected",
-    "change",
-    "range_change",
-    "no_dispersal",
-    "mess",
-    "spread",
-    "agreement",
+    *("projected", "change", "range_change", "no_dispersal"),
+    *("mess", "spread", "agreement"),
 )
 
 
 class Results:
+    """A kind of model supplies the members down to `totals`. `kinds.results_of` makes one."""
+
+    #: The key of the fitted map among `fit_panels`.
+    fitted_kind: ClassVar[str]
+    #: What the report says under the "maps", the "coefficients" and the "curves".
+    captions: ClassVar[Mapping[str, str]]
+
+    @property
+    def chief_kinds(self) -> tuple[str, ...]:
+        """Those of `fit_panels` that make the overview, if they are there."""
+        return "observed", self.fitted_kind, "filled"
+
+    def _panels(self) -> dict[str, Panel]:
+        raise NotImplementedError
+
+    @property
+    def subject(self) -> str:
+        """What the linear predictor stands for, in a sentence."""
+        raise NotImplementedError
+
+    def meaning_of_eta(self, eta: float) -> str:
+        raise NotImplementedError
+
+    def change_sentence(self, projection: Any) -> str:
+        raise NotImplementedError
+
+    def findings(self) -> list[Note]:
+        """What comes before the dependence and the effects."""
+        return []
+
+    @property
+    def checks(self) -> Checks | None:
+        return None
+
+    def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        """The kind's own CSV files, by name. Each has a column `trusted`."""
+        raise NotImplementedError
+
+    def totals(self, projection: Any) -> dict[str, Any]:
+        """A scenario's figures, for fit.json."""
+        raise NotImplementedError
+
     def __init__(
         self,
-        fit: Fit,
-        projections: Iterable[Projection[Fit]] | Projection[Fit],
+        fit: Result,
+        projections: Iterable[ScenarioMaps[Any]] | ScenarioMaps[Any],
         title: str | None,
         settings: Mapping[str, Any] | None,
         cross_validation: CrossValidation | None,
@@ -49,13 +84,13 @@ class Results:
     ) -> None:
         given = tuple(projections) if isinstance(projections, Iterable) else (projections,)
         for each in given:
-            if not isinstance(each, Projection):
+            if not isinstance(each, ScenarioMaps):
                 raise InputError(
                     f"projections must be results of fit.project(...); got {type(each).__name__}."
                 )
             if each.fit is not fit and not each.fit.params.equals(fit.params):
                 raise InputError(f"The projection '{each.name}' was made from another fit.")
-        self.fit, self.projections = fit, tuple(map(with_alternatives, given))
+        self.fit, self.projections = fit, given
         self.title, self.settings = title, dict(settings or {})
         self.cross_validation = cross_validation
         self.outline = read_outline(self.area, outline)
@@ -75,16 +110,10 @@ class Results:
     def has_maps(self) -> bool:
         return can_draw(self.area)
 
-    @cached_property
+    @property
     def has_gaps(self) -> bool:
         """Whether the observations leave the state of some sites open."""
-        return self.fit.model.core.is_hidden or bool(self.fit.model._inputs.unsurveyed.any())
-
-    @property
-    def is_relative(self) -> bool:
-        """Whether the probabilities are known only up to a factor."""
-        is_flat = self.fit.estimate.details.get("separable") is False
-        return is_flat or self.fit._range_if_uneven is not None
+        return bool(self.fit.model._inputs.unsurveyed.any())
 
     @property
     def trusted(self) -> bool:
@@ -93,10 +122,10 @@ class Results:
     @cached_property
     def fit_doubts(self) -> list[Note]:
         """Why the fit or its maps cannot be trusted; empty if they can."""
-        if not self.fit.converged:
-            return self.fit.warnings
-        maps = map(self.fit.probabilities, ["marginal", *["filled"] * self.has_gaps])
-        return list(dict.fromkeys(n for each in maps if not each.reliable for n in each.warnings))
+        return self._doubts_of_maps() if self.fit.converged else self.fit.warnings
+
+    def _doubts_of_maps(self) -> list[Note]:
+        return []
 
     @property
     def doubts(self) -> list[Note]:
@@ -106,15 +135,12 @@ class Results:
         return [*self.fit_doubts, *(note for own in notes for note in own)]
 
     @cached_property
-    def checks(self) -> Checks:
-        return self.fit.check()
-
-    @cached_property
     def covariates(self) -> pd.DataFrame:
         """The first few covariates, over all the sites given."""
-        frame = covariates(self.fit.model).drop(columns=list(POSITION), errors="ignore")
-        frame = frame.iloc[:, :_MOST_COVARIATES]
-        return frame.reindex(self.area.frame.index)
+        model = self.fit.model
+        groupings = model.design.groupings if model.design else ()
+        frame = covariates(model).drop(columns=[*position_columns(model), *groupings])
+        return frame.iloc[:, :_MOST_COVARIATES].reindex(self.area.frame.index)
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -122,8 +148,13 @@ class Results:
         found = []
         for column in self.covariates.columns:
             with suppress(InputError):
-                found.append(response_curves(self.fit, column))
+                found.append(curves_on(self.fit._response_scale(), self.fit, column))
         return found
+
+    @property
+    def other_curves(self) -> list[Response]:
+        """Those of the model's other formulas."""
+        return []
 
     @cached_property
     def importance(self) -> pd.Series:
@@ -133,19 +164,8 @@ class Results:
             return pd.Series(dtype=float)
 
     @cached_property
-    def range_size(self) -> pd.DataFrame:
-        return self.fit.range_size(0.95 if self.area.n_sites <= _MOST_SITES_WITH_INTERVAL else None)
-
-    @cached_property
     def fit_panels(self) -> dict[str, Panel]:
-        kinds = [
-            "observed",
-            *["relative"] * self.is_relative,
-            "marginal",
-            *["filled"] * self.has_gaps,
-        ]
-        kinds += [*["discovery"] * self.fit.model.core.is_hidden, "range", "residual", "error"]
-        return {kind: fit_panel(self.fit, kind).changed(outline=self.outline) for kind in kinds}
+        return {kind: each.changed(outline=self.outline) for kind, each in self._panels().items()}
 
     @cached_property
     def scenario_panels(self) -> list[dict[str, Panel]]:
@@ -160,12 +180,11 @@ class Results:
 
     @cached_property
     def main_panels(self) -> list[list[Panel]]:
-        """The chief maps of the fit, then three for each scenario, whose changes share a scale."""
-        kinds = ("observed", "relative") if self.is_relative else ("observed", "marginal", "filled")
-        rows = [[self.fit_panels[kind] for kind in kinds if kind in self.fit_panels]]
+        """The chief maps of the fit, then those of each scenario, whose changes share a scale."""
+        rows = [[self.fit_panels[kind] for kind in self.chief_kinds if kind in self.fit_panels]]
         changes = on_shared_scales(self.area, [own["change"] for own in self.scenario_panels])
         for own, change in zip(self.scenario_panels, changes, strict=True):
-            rows.append([own["projected"], change, own["range_change"]])
+            rows.append([own["projected"], change, *filter(None, [own.get("range_change")])])
         return rows
 
     @cached_property

@@ -1,8 +1,9 @@
 """The report's opening: what was found, in plain sentences."""
 
+from typing import Any
+
 import numpy as np
 
-from autologistic.api.fit import Fit
 from autologistic.checks.verdicts import ALPHA
 from autologistic.display import shown
 from autologistic.errors import listing
@@ -11,7 +12,7 @@ from autologistic.inference.smooth_terms import penalised_terms
 from autologistic.notes import Level, Note, caution, problem, serious
 from autologistic.prediction.response import Response
 from autologistic.report.results import Results
-from autologistic.scenarios.projection import Projection
+from autologistic.scenarios.maps import ScenarioMaps
 
 _SCENARIOS_IN_HEADLINE = 3
 _OF_SCENARIOS = ("models-disagree", "trend-held", "collinear", "new-combinations")
@@ -25,17 +26,19 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
         found = [problem("untrusted-fit", text)]
     else:
         found = [Note("converged", "The fit converged.", "good")]
-        if not fit.describes_map:
+        if fit.estimate.map_warnings:
             text = "The model may describe the map badly all the same."
             found.append(caution("described-badly", text))
         found += fit.warnings
-        found += _range(results)
-        found += [_dependence(fit, name) for name in fit.model.core.eta_names]
-        found += [effect for each in results.responses for effect in _effect(fit, each)]
+        found += results.findings()
+        found += [_dependence(results, name) for name in fit.model.core.eta_names]
+        found += [effect for each in results.responses for effect in _effect(results, each)]
     topics = {
         "The fit": found,
-        "Scenarios": [verdict for each in results.projections for verdict in _scenario(each)],
-        "Checks": [*results.checks.verdicts, *(validation.verdicts if validation else ())],
+        "Scenarios": [
+            verdict for each in results.projections for verdict in _scenario(results, each)
+        ],
+        "Checks": [n for each in (results.checks, validation) if each for n in each.verdicts],
     }
     return {topic: list(dict.fromkeys(own)) for topic, own in topics.items() if own}
 
@@ -44,7 +47,7 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
     if not results.fit.converged:
         return topics["The fit"]
-    found = _range(results)
+    found = results.findings()
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
     failed = serious(topics.get("Checks", ()))
     if len(leading := results.importance[results.importance > 0.1].index[:3]):
@@ -57,7 +60,8 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
         found.append(Note("range-change", " ".join(changes[:_SCENARIOS_IN_HEADLINE]), level))
     found += [n for n in topics["The fit"] if n.code == "dependence"][: len(found) < 2]
     if not doubts and not failed:
-        return [Note("converged", "The fit converged, and passed its checks.", "good"), *found]
+        passed = ", and passed its checks" if results.checks else ""
+        return [Note("converged", f"The fit converged{passed}.", "good"), *found]
     order = ("models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
     told = [note for note in [*doubts, *failed] if note.code != "described-badly"]
     first = min(told, key=lambda n: (n.level != "problem", n.code not in order))
@@ -69,66 +73,48 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     return [*found, Note(first.code, f"{first}{more}", first.level)]
 
 
-def _range(results: Results) -> list[Note]:
-    if not results.fit.model.core.is_hidden:
-        return []
-    unit, (size, lower, upper) = results.range_size.index[-1], results.range_size.iloc[-1]
-    span = f"{_rounded(lower)} to {_rounded(upper)}"
-    interval = f" (95% interval {span})" if np.isfinite(lower) else ""
-    about = f"about {_rounded(size)} {unit}{interval}"
-    if results.fit.estimate.details.get("separable") is False:
-        text = (
-            f"The size of the range cannot be known from these data: it may be {span} {unit}. The "
-            "map shows relative suitability."
-        )
-    elif most := results.fit._range_if_uneven:
-        most *= size / results.range_size["estimate"].iloc[0]
-        text = (
-            f"If effort was even, the range is {about}. If it was clustered, the size cannot be "
-            f"known, and may be up to {_rounded(most)} {unit}. The map shows relative suitability."
-        )
-    else:
-        text = f"Allowing for missed detections, the range is {about}."
-    return [Note("range-size", text)]
-
-
-def _dependence(fit: Fit, name: str) -> Note:
-    eta, (lower, upper) = fit.params[name], fit.conf_int(ALPHA, profile="auto").loc[name]
-    label = name.replace("eta", "η", 1)
-    if name in fit.model.core.fixed:
-        return Note(
-            "dependence", f"The dependence {label} was held at {shown(eta)}, not estimated."
-        )
+def _dependence(results: Results, name: str) -> Note:
+    fit, label = results.fit, name.replace("eta", "η", 1)
+    eta, (lower, upper) = fit.params[name], fit.conf_int(ALPHA).loc[name]
     estimate = f"{label} = {shown(eta)}, 95% interval {shown(lower)} to {shown(upper)}"
-    if lower <= 0 <= upper:
-        return Note("dependence", f"There is no clear dependence between neighbours ({estimate}).")
-    weighted = bool((fit.model.graph.matrix.data != 1).any())
-    text = (
-        f"Neighbours tend to {'agree' if eta > 0 else 'differ'} beyond what the covariates "
-        f"explain ({estimate}). A neighbour that is present rather than absent multiplies a site's "
-        f"odds of presence by {shown(np.exp(eta))}"
-    )
-    return Note(
-        "dependence", text + (" for each unit of their link's weight." if weighted else ".")
-    )
+    if name in fit.model.core.fixed:
+        text = f"The dependence {label} was held at {shown(eta)}, not estimated."
+    elif name in fit._untestable:
+        text = f"This fit cannot say how strong the dependence {label} is, or whether there is any."
+    elif lower <= 0 <= upper:
+        text = f"There is no clear dependence between neighbours ({estimate})."
+    else:
+        weighted = bool((fit.model.graph.matrix.data != 1).any())
+        text = (
+            f"Neighbours tend to {'agree' if eta > 0 else 'differ'} beyond what the covariates "
+            f"explain ({estimate}). {results.meaning_of_eta(eta)}"
+        ) + (" for each unit of their link's weight." if weighted else ".")
+    return Note("dependence", text)
 
 
-def _effect(fit: Fit, response: Response) -> list[Note]:
+def _effect(results: Results, response: Response) -> list[Note]:
+    fit, column = results.fit, response.column
     design, penalised = fit.model.design, penalised_terms(fit)
-    terms, names = [], [response.column]
+    names, shrunk = [column], []
     if design is not None:
-        terms = list(design.reading(response.column))
+        terms = design.reading(column)
         names = [design.names[at] for term in terms for at in design.terms[term]]
+        own = {at for term in terms for at in design.terms[term]}
+        shrunk = [label for label, term in penalised.items() if term.columns[0] in own]
     estimated = [name for name in names if name not in fit.model.core.fixed]
     if not estimated:
         return []
-    tests = [fit.wald_test(t) for t in terms if t in penalised] or [fit.wald_test(estimated)]
+    tests = [fit.wald_test(label) for label in shrunk] or [fit.wald_test(estimated)]
     if min(test.pvalue for test in tests) > ALPHA:
-        text = f"'{response.column}' has no clear effect, given the rest of the model."
+        text = f"'{column}' has no clear effect, given the rest of the model."
+    elif design is not None and any(
+        f.classes and column in f.columns for f in design.factors.values()
+    ):
+        text = f"'{column}' acts through curves that each class has of its own; see the curves."
     elif response.categorical:
-        text = f"Presence differs clearly between the classes of '{response.column}'."
+        text = f"The classes of '{column}' differ clearly in {results.subject}."
     else:
-        text = f"Other things being equal, a site's suitability {_shape(response)}."
+        text = f"Other things being equal, {results.subject} {_shape(response)}."
     return [Note("effect", text)]
 
 
@@ -145,37 +131,19 @@ def _shape(response: Response) -> str:
     return f"is {word} where '{column}' is about {shown(place)}"
 
 
-def _scenario(projection: Projection[Fit]) -> list[Note]:
+def _scenario(results: Results, projection: ScenarioMaps[Any]) -> list[Note]:
     name = f"'{projection.name}'"
     if not projection.reliable:
         return [problem("untrusted-projection", f"The projection under {name} cannot be trusted.")]
-    before, after = (projection.range.loc[row] for row in ("baseline", "projected"))
-    change = projection.range.loc["relative change"]
-    span = ""
-    if projection.interval is not None and np.isfinite(change.lower):
-        span = f"; {100 * projection.interval:g}% interval {_percent(change.lower)}"
-        span += f" to {_percent(change.upper)}"
-    text = (
-        f"Under {name}, the expected range goes from {_rounded(before.estimate)} to "
-        f"{_rounded(after.estimate)} {before.unit} ({_percent(change.estimate)}{span})."
-    )
-    found = [Note("range-change", text)]
+    found = [Note("range-change", results.change_sentence(projection))]
     found += [
         note for note in (*projection.warnings, *projection.notes) if note.code in _OF_SCENARIOS
     ]
     if outside := int(projection.extrapolated.sum()):
-        share = outside / projection.fit.model.n_sites
+        share = outside / projection._sites.area.n_sites
         text = (
             f"Under {name}, {outside:,} of the sites ({share:.1%}) have conditions outside those "
-            "that were fitted. Their probabilities are extrapolated, and hatched on the maps."
+            "that were fitted. Their values are extrapolated, and hatched on the maps."
         )
         found.append(Note("extrapolated", text, "caution" if share >= 0.05 else "note"))
     return found
-
-
-def _percent(value: float) -> str:
-    return f"{value:+z.1f}%".replace("-", "−")
-
-
-def _rounded(value: float) -> str:
-    return shown(float(f"{value:.3g}"))

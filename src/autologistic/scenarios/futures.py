@@ -52,7 +52,7 @@ def loaded(model: Modelled, scenario: Scenario, sites: Inputs | None = None) -> 
 def futures(
     model: Modelled, scenario: Scenario, *, clamp: bool = False, sites: Inputs | None = None
 ) -> list[Future]:
-    """One for each member of an ensemble; otherwise just one. `sites` are the model's by default."""
+    """One for each member of an ensemble, or just one. By default the `sites` are the model's."""
     scenario, found = loaded(model, scenario, sites), []
     for member in scenario.members or [scenario]:
         which = f", member '{member.name}'" if scenario.members else ""
