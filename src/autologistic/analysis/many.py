@@ -7,7 +7,12 @@ from typing import Any
 import pandas as pd
 
 from autologistic.analysis.setup import Instructions, Show
-from autologistic.analysis.sources import coordinate_pair, presence_sources, read_area
+from autologistic.analysis.sources import (
+    coordinate_pair,
+    keywords_of_visits,
+    presence_sources,
+    read_area,
+)
 from autologistic.batch.presence import cautions_of, hints_and_choices
 from autologistic.batch.results import Batch
 from autologistic.batch.run import fit_many
@@ -17,7 +22,9 @@ from autologistic.estimators.registry import parse_options
 from autologistic.gis import StudyArea
 from autologistic.gis.names import resolve
 from autologistic.gis.presence.choices import as_list
-from autologistic.gis.presence.visits import with_visits_of_each
+from autologistic.gis.presence.visits.counts import with_visits_of_each
+from autologistic.gis.presence.visits.species_table import species_table
+from autologistic.inputs.hidden import is_visit_table
 from autologistic.notes import Note, problem
 from autologistic.workers import Client
 
@@ -44,12 +51,20 @@ def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) 
     if len(group) + bool(sources) > 1:
         raise InputError("A batch takes one file of --group-records, and no --presence beside it.")
     if "event" in reading and not group:
-        raise InputError("event= (--event) is for group_records= (--group-records). Give that too.")
-    records = _records_keywords(reading) if sources or group else {}
+        raise InputError("In a batch, event= (--event) is for group_records= (--group-records).")
     model = dict(analysis._model_keywords)
+    # The batch gets a table of visits ready for every species, and not the options for reading it.
+    of_visits = keywords_of_visits(analysis.reading, model.get("visits"))
+    model = {key: value for key, value in model.items() if key not in of_visits}
+    records = _records_keywords(reading) if sources or group or of_visits else {}
     with warnings_left_to_summary():
         area = read_area(analysis.data, reading)
         settings = dict(analysis.batch or {})
+        if is_visit_table(model.get("visits"), area) and not (sources or group):
+            area, model["visits"], settings["species"] = _with_visit_table(
+                area, model["visits"], records, settings.get("species")
+            )
+            records = {}
         for source in group.values():
             area, settings["species"] = _with_group(area, source, records, settings.get("species"))
             records, model = {}, {"detection": "~ 1", "visits": "visits", **model}
@@ -58,9 +73,8 @@ def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) 
             settings["species"], in_files = _split_species(settings.get("species", []), columns)
             records["species"] = [*as_list(records.get("species")), *in_files] or None
         # `read` has not seen the species' files, so it cannot tell that the CRS went unused.
-        notes = tuple(
-            note for note in area.notes if not (sources or group) or note.code != "crs-unused"
-        )
+        unseen = sources or group or of_visits
+        notes = tuple(note for note in area.notes if not unseen or note.code != "crs-unused")
         batch = fit_many(
             formula,
             replace(area, notes=notes)._noting(sources=analysis._protected),
@@ -102,6 +116,20 @@ def _with_group(
     hints, choices = hints_and_choices(records)
     wanted = [*as_list(choices.species), *as_list(species)]
     return with_visits_of_each(area, "visits", source, hints, replace(choices, species=wanted))
+
+
+def _with_visit_table(
+    area: StudyArea, source: Any, records: dict[str, Any], species: Any
+) -> tuple[StudyArea, pd.DataFrame, list[str]]:
+    """The area with the table's notes; the table, with a column for each species; the species."""
+    hints, choices = hints_and_choices(records)
+    wanted = [*as_list(choices.species), *as_list(species)]
+    table, names = species_table(source, hints, choices)
+    if names:
+        # A pattern such as "*" means the species, and not the table's other columns.
+        matches = [fnmatch.filter(names, each) or [each] for each in wanted or ["*"]]
+        wanted = [name for found in matches for name in found]
+    return area._noting(*table.notes, sources=table.sources), table.frame, wanted
 
 
 def _split_species(species: Any, columns: list[str]) -> tuple[list[str], list[str]]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from autologistic.analysis.sources import keywords_of_visits, read_area
 from autologistic.errors import InputError
+from autologistic.gis import StudyArea
 from autologistic.prediction.extent import Threshold
 from autologistic.scenarios.run import ProjectionOptions
 from autologistic.scenarios.scenario import Scenario, as_scenarios
@@ -59,7 +61,12 @@ class Instructions:
     @property
     def _model_keywords(self) -> dict[str, Any]:
         """Formulas from outside Python are never trusted to run Python."""
-        return {**self.model, "outside": _state(self.model.get("outside", 0)), "trusted": False}
+        outside = _state(self.model.get("outside", 0))
+        of_visits = keywords_of_visits(self.reading, self.model.get("visits"))
+        return {**of_visits, **self.model, "outside": outside, "trusted": False}
+
+    def _read_sites(self, response: str | None = None) -> StudyArea:
+        return read_area(self.data, self.reading, response, self.model.get("visits"))
 
 
 def _state(given: str | float) -> float:

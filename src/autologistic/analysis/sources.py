@@ -5,16 +5,29 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from autologistic.errors import InputError, listing
+from autologistic.errors import InputError, listing, warn, warnings_left_to_summary
 from autologistic.gis import StudyArea, read
+from autologistic.gis.hints import split_nodata
+from autologistic.inputs.hidden import is_visit_table
+from autologistic.notes import serious
+
+_OF_ANY_FILE = ("crs", "encoding", "decimal", "nodata")
+_OF_ROWS = ("species", "species_column", "presence_column", "presence_xy", "where", "event")
 
 
-def read_area(data: str, reading: Mapping[str, Any], response: str | None = None) -> StudyArea:
-    """Read `data`. A lone file of records without a name gives the column `response`."""
-    keywords = dict(reading)
+def read_area(
+    data: str, reading: Mapping[str, Any], response: str | None = None, visits: Any = None
+) -> StudyArea:
+    """Read `data`. A lone file of records without a name gives the column `response`.
+
+    The options that are meant for a table of `visits` are left to the model.
+    """
+    of_visits = keywords_of_visits(reading, visits)
+    keywords = {k: v for k, v in reading.items() if k in _OF_ANY_FILE or k not in of_visits}
     for key in ("xy", "presence_xy"):
         if key in keywords:
             keywords[key] = coordinate_pair(keywords[key], key)
@@ -35,7 +48,34 @@ def read_area(data: str, reading: Mapping[str, Any], response: str | None = None
         keywords["nodata"] = {"*": keywords.get("nodata"), **own}
     name, path = _named(data)
     source: Any = path if name is None else {name: path}
-    return read(source, **keywords)
+    if "crs" not in of_visits:
+        return read(source, **keywords)
+    # `read` has not seen the visits, so it cannot tell that the CRS went unused.
+    with warnings_left_to_summary():
+        area = read(source, **keywords)
+    area = replace(area, notes=tuple(note for note in area.notes if note.code != "crs-unused"))
+    warn(serious(area.notes))
+    return area
+
+
+def keywords_of_visits(reading: Mapping[str, Any], visits: Any) -> dict[str, Any]:
+    """Those options of reading that a table of `visits` takes.
+
+    Beside a file of records, the choice of species and rows is that file's.
+    """
+    try:
+        if not is_visit_table(visits):
+            return {}
+    except InputError:  # It is no file, so the model will look for a column of this name.
+        return {}
+    has_records = "presence" in reading or "group_records" in reading
+    names = (*_OF_ANY_FILE, *(() if has_records else _OF_ROWS))
+    keywords = {name: reading[name] for name in names if name in reading}
+    if "presence_xy" in keywords:
+        keywords["presence_xy"] = coordinate_pair(keywords["presence_xy"], "presence_xy")
+    if isinstance(keywords.get("nodata"), Mapping):
+        keywords["nodata"] = split_nodata(keywords["nodata"])[0]
+    return keywords
 
 
 def coordinate_pair(given: Any, key: str) -> tuple[str, str]:
@@ -85,6 +125,6 @@ def presence_sources(given: Any, response: str | None = None) -> dict[str, str]:
 
 def _named(text: str) -> tuple[str | None, str]:
     name, sign, path = text.partition("=")
-    if not sign or not name or os.path.exists(text) or {"/", "\\"} & set(name):  # noqa: PTH110
+    if not sign or not name or os.path.exists(text) or set("/\\|") & set(name):  # noqa: PTH110
         return None, text
     return name.strip(), path.strip()

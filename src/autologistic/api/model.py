@@ -12,13 +12,21 @@ from numpy.typing import ArrayLike
 from autologistic.api import storage
 from autologistic.api.fit import Fit
 from autologistic.arrays import Array
-from autologistic.errors import warn
+from autologistic.errors import InputError, warn
 from autologistic.estimators.loglik import log_likelihood
 from autologistic.estimators.registry import parse_options
 from autologistic.gis import StudyArea
+from autologistic.gis.arguments import CrsLike, Names, Where
+from autologistic.gis.hints import Hints
+from autologistic.gis.presence.choices import Choices
 from autologistic.inference.selection import Selection, select
 from autologistic.inference.study import Study, simulation_study
-from autologistic.inputs.hidden import hidden_inputs, records_as_absences
+from autologistic.inputs.hidden import (
+    counted_inputs,
+    is_visit_table,
+    records_as_absences,
+    tabled_inputs,
+)
 from autologistic.inputs.matrices import array_inputs
 from autologistic.inputs.record import as_area, formula_inputs
 from autologistic.inputs.specification import Specification
@@ -97,6 +105,16 @@ class Autologistic(Specification):
         trusted: bool = True,
         detection: str | None = None,
         visits: str | FilePath | ArrayLike | pd.DataFrame | None = None,
+        species: Names | None = None,
+        where: Where | None = None,
+        species_column: str | None = None,
+        presence_column: str | None = None,
+        presence_xy: tuple[str, str] | None = None,
+        event: Names | None = None,
+        crs: CrsLike | None = None,
+        nodata: float | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
     ) -> Self:
         """A model such as ``"present ~ temp + I(temp**2)"`` on a study area or (Geo)DataFrame.
 
@@ -117,7 +135,8 @@ class Autologistic(Specification):
         replicate, site : str, optional
             For several maps on one graph: the column that tells the maps apart, and the one that
             holds the graph's ids. Without `site`, each map's rows are in the graph's order.
-            `site` also names the column of ids in a table of `visits`.
+            `site` also names the column of ids in a table of `visits`. With such a table, `data`
+            may be a study area: `replicate="year"` then gives each year a copy of it.
         trusted : bool
             If false, the formula may use only columns, arithmetic and the listed functions.
         detection : str, optional
@@ -125,8 +144,13 @@ class Autologistic(Specification):
             site finds the species. The response is then what was found, and the map is hidden.
         visits : column, array, raster or table, optional
             Each site's number of visits, of which the response counts those that found the
-            species; or a table with a row for each visit, which holds the response. By default
-            each site had one look.
+            species; or a table that holds the response, with a row or a column for each visit, or
+            the dated records of a group. By default each site had one look.
+        species, where : optional
+            The species and the rows to take from a table of `visits`, as from a file of records:
+            ``species="Turdus merula", where={"year": 2023}``.
+        species_column, presence_column, presence_xy, event, crs, nodata, encoding, decimal
+            How to read that table. See `read`.
 
         Returns
         -------
@@ -138,16 +162,45 @@ class Autologistic(Specification):
         >>> al.Autologistic.from_formula("present ~ temp", al.datasets.robin()).param_names
         ('Intercept', 'temp', 'eta')
         """
-        if detection is None and visits is None:
+        choices = Choices(
+            column=presence_column,
+            species=species,
+            species_column=species_column,
+            xy=presence_xy,
+            where=where,
+            event=event,
+        )
+        if is_visit_table(visits, data):
+            given = tabled_inputs(
+                formula,
+                data,
+                graph,
+                offset,
+                trusted=trusted,
+                detection=detection or "~ 1",
+                visits=visits,
+                replicate=replicate,
+                site=site,
+                hints=Hints(crs, encoding, decimal, nodata),
+                choices=choices,
+            )
+            warn(serious(given.notes))
+        elif choices != Choices() or (crs, nodata, encoding, decimal) != (None,) * 4:
+            raise InputError(
+                "species=, where= and the other options of reading are for a table of visits; "
+                "give it as visits=. For a file of records, give them to read()."
+            )
+        elif detection is None and visits is None:
             area = as_area(data, graph, replicate, site)
             given = formula_inputs(formula, area, offset, trusted)
             doubts = records_as_absences(area)
             given = replace(given, notes=(*given.notes, *doubts))
             warn(doubts)
+        elif site is not None and replicate is None:
+            raise InputError("site= names a column of a table of visits; give it as visits=.")
         else:
-            area = as_area(data, graph, replicate, site if replicate else None)
-            own = detection or "~ 1", visits, None if replicate else site
-            given = hidden_inputs(formula, area, offset, trusted, *own)
+            area = as_area(data, graph, replicate, site)
+            given = counted_inputs(formula, area, offset, trusted, detection or "~ 1", visits)
             warn(serious(given.notes))
         return cls._of(given, variant=variant, boundary=boundary, outside=outside, fixed=fixed)
 

@@ -1,6 +1,7 @@
 """The `StudyArea`: sites with their data, their places and their neighbours."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -22,7 +23,7 @@ from autologistic.gis.arguments import (
 from autologistic.gis.hints import Hints, check_nodata, split_nodata
 from autologistic.gis.presence import occurrences
 from autologistic.gis.presence.choices import Choices, as_list
-from autologistic.gis.presence.visits import with_visits
+from autologistic.gis.presence.visits.counts import with_visits
 from autologistic.gis.rasters import alignment
 from autologistic.gis.rasters.sources import open_bands
 from autologistic.gis.sites import Sites
@@ -131,7 +132,7 @@ class StudyArea(Sites):
         rows = features.Features(
             self.frame, "the sites", notes, self.sources, shapes, grid=self.grid, crs=self.crs
         )
-        return recast(building.assemble(rows, graph), StudyArea)
+        return recast(replace(building.assemble(rows, graph), _counts=self._counts), StudyArea)
 
     def sample(
         self,
@@ -275,7 +276,8 @@ class StudyArea(Sites):
         xy : (str, str), optional
             The columns of coordinates, x first, if their names are unusual.
         where : mapping of str to values, optional
-            Keep the rows with these values, as in ``{"seasonal": [1, 2]}``.
+            Keep the rows with these values, as in ``{"seasonal": [1, 2]}``, or within a span, as
+            in ``{"year": "2000-2020"}`` and ``{"year": ">=2000"}``.
         on : str or list of str, optional
             The table's column of site ids, or several columns that spell them together.
         unlisted : {"absent", "unsurveyed"}
@@ -414,7 +416,8 @@ class StudyArea(Sites):
         """Merge blocks of `factor` × `factor` grid cells.
 
         Numbers are averaged, classes take the commonest, and presence is present if any cell is.
-        A block is kept if at least half of it is study area.
+        The counts that `with_visits` made are added up. A block is kept if at least half of it
+        is study area.
 
         Parameters
         ----------

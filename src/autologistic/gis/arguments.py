@@ -37,7 +37,7 @@ TableSource: TypeAlias = FilePath | pd.DataFrame
 Shapes: TypeAlias = TableSource | pd.Series | shapely.Geometry
 PresenceSource: TypeAlias = Shapes | Labelled | Collection[Hashable]
 Box: TypeAlias = tuple[float, float, float, float]
-Where: TypeAlias = Mapping[str, Hashable | Collection[Hashable]]
+Where: TypeAlias = Mapping[str, Hashable | slice | Collection[Hashable]]
 NoData: TypeAlias = float | Mapping[str, float]
 Links: TypeAlias = (
     "FilePath | Neighborhood | Array | sparse.sparray | libpysal.graph.Graph | libpysal.weights.W"

@@ -39,6 +39,9 @@ class Blocks:
             )
         return means[self._kept]
 
+    def total(self, counts: Integers) -> Integers:
+        return np.bincount(self._block, counts)[self._kept].astype(np.int64)
+
     def mode(self, codes: Floats) -> Floats:
         """The commonest code in each block; the lowest, if several are."""
         counts = pd.DataFrame({"block": self._block, "code": codes}).value_counts()
@@ -135,9 +138,10 @@ def any_present(means: Floats, found: set[float]) -> Floats:
     return np.where(np.isnan(means), np.nan, means > absent + 1e-9)
 
 
-def notes(factor: int, lost: int, binary: list[Any]) -> Notes:
+def notes(factor: int, lost: int, binary: list[Any], counts: Collection[Any] = ()) -> Notes:
     text = f"Blocks of {factor} × {factor} cells were merged, by their mean or commonest class"
     text += f"; {listing(binary)} became 1 where any cell is 1." if binary else "."
+    text += f" The counts in {listing(counts)} were added up." if counts else ""
     left_out = f"{lost:,} cells were left out, in blocks that are less than half study area."
     return Note("coarsened", text), *([Note("sites-left-out", left_out)] if lost else [])
 
@@ -154,9 +158,13 @@ def coarsen(area: Area, factor: Any, categorical: Collection[str] = ()) -> Area:
     if not len(blocks.numbers):
         raise too_coarse(factor)
     classes = [area.column(name) for name in categorical]
-    binary = [c for c, values in area.frame.items() if c not in classes and is_presence(values)]
+    counts = [c for c in area.frame.columns if c in area._counts and c not in classes]
+    binary = [c for c, v in area.frame.items() if c not in (*classes, *counts) and is_presence(v)]
     frame = pd.DataFrame(
-        {c: _merged(v, blocks, c in binary, c in classes) for c, v in area.frame.items()},
+        {
+            c: blocks.total(v) if c in counts else _merged(v, blocks, c in binary, c in classes)
+            for c, v in area.frame.items()
+        },
         index=pd.Index(blocks.numbers, name="cell"),
     )
     grid = Grid(
@@ -165,7 +173,7 @@ def coarsen(area: Area, factor: Any, categorical: Collection[str] = ()) -> Area:
     graph = replace(link_grid(grid, frame.index, "rook", area.crs), _periodic=area.graph._periodic)
     graph = with_steps(graph, area.graph._steps, area.graph.description)
     return replace(area, frame=frame, grid=grid, graph=recast(graph, Neighborhood))._noting(
-        *notes(factor, blocks.lost, binary)
+        *notes(factor, blocks.lost, binary, counts)
     )
 
 

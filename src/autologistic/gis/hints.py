@@ -20,6 +20,8 @@ class Hints:
     nodata: float | None = None
     # Which columns, by name, are worth reading from a large download.
     wanted: Callable[[str], bool] | None = None
+    # Whether to read a download's separate list of visits too, which may be far larger.
+    events: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

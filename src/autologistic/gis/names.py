@@ -10,6 +10,7 @@ from autologistic.errors import InputError, listing, unknown
 from autologistic.text import existing_file
 
 _SHAPEFILE_NAME = 10
+_QGIS_OPTIONS = {"layername", "layerid", "subset", "geometrytype"}
 
 
 def plain(name: Any) -> str:
@@ -79,6 +80,8 @@ def choose(name: Any, choices: list[str], what: str, file: str, way_out: str) ->
 
 def split_source(source: Any) -> tuple[Path, list[str]]:
     """A file, and what follows its name after colons: "climate.nc:tas:3"."""
+    if "|" in str(source) and (named := _from_qgis(str(source))) is not None:
+        return named
     pieces = str(source).split(":")
     for count in range(len(pieces), 0, -1):
         try:
@@ -88,3 +91,19 @@ def split_source(source: Any) -> tuple[Path, list[str]]:
         if count == len(pieces) or path.suffix or (path.is_dir() and len(pieces[0]) > 1):
             return path, pieces[count:]
     return existing_file(str(source)), []
+
+
+def _from_qgis(source: str) -> tuple[Path, list[str]] | None:
+    """The file and layer in "sites.gpkg|layername=grid", as QGIS names a layer's source."""
+    file, *options = source.split("|")
+    given = {key.casefold(): value for key, _, value in (each.partition("=") for each in options)}
+    if not given.keys() & _QGIS_OPTIONS:
+        return None
+    path = existing_file(file)
+    if chooses_rows := [key for key in ("subset", "geometrytype") if given.get(key)]:
+        raise InputError(
+            f"In QGIS, the layer of {path.name} is filtered ({chooses_rows[0]}="
+            f"{given[chooses_rows[0]]}), which is not done here. Export the filtered layer to a "
+            "file, or leave that part out to read every feature."
+        )
+    return path, [given["layername"]] if given.get("layername") else []

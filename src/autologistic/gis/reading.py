@@ -27,7 +27,7 @@ from autologistic.gis.hints import Hints, check_nodata, split_nodata
 from autologistic.gis.names import plain
 from autologistic.gis.presence import occurrences
 from autologistic.gis.presence.choices import Choices, as_list
-from autologistic.gis.presence.visits import with_visits
+from autologistic.gis.presence.visits.counts import with_visits
 from autologistic.gis.rasters.cells import read_cells
 from autologistic.gis.rasters.sources import is_raster
 from autologistic.gis.sites import Area, as_classes
@@ -109,7 +109,7 @@ def read(
     species_column, presence_column, presence_xy : optional
         Their columns of species, of present or absent, and of coordinates, under unusual names.
     where : mapping of str to values, optional
-        Keep their rows with these values, as in ``{"seasonal": [1, 2]}``.
+        Keep their rows with these values, as in ``{"seasonal": [1, 2], "year": "2000-2020"}``.
     event : str or list of str, optional
         The columns of `group_records` that tell visits apart.
     neighbors : str, weights file or graph, optional
@@ -243,7 +243,8 @@ def _check_choices(
         if value is not None and not presences and not groups:
             raise InputError(
                 f"{option} is for a file of records. Give one with presence= (--presence), beside "
-                "the grid or the polygons that are the sites."
+                "the grid or the polygons that are the sites. For a table of visits, give it to "
+                "the model, beside visits= (--visits)."
             )
 
 

@@ -32,6 +32,8 @@ class Sites:
     grid: Grid | None = None
     notes: Notes = ()
     sources: tuple[Path, ...] = ()
+    # The columns that count visits or detections, which add up when cells are merged.
+    _counts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(dict.fromkeys((*self.notes, *self.graph.notes))))
@@ -185,7 +187,7 @@ class Sites:
     def _with_column(self, name: str, values: Any) -> Self:
         frame = self.frame.copy()
         frame[name] = self._aligned(values, f"'{name}'")
-        return replace(self, frame=frame)
+        return replace(self, frame=frame, _counts=tuple(c for c in self._counts if c != name))
 
     def _aligned(self, values: Any, what: str) -> Any:
         ids = self.frame.index

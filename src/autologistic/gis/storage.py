@@ -32,6 +32,7 @@ def to_arrays(area: Sites) -> tuple[dict[str, Any], dict[str, Array]]:
         "sources": [str(path) for path in area.sources],
         "graph": graph_meta,
     }
+    meta |= {"counts": list(area._counts)} if area._counts else {}
     arrays = {_GRAPH + name: array for name, array in graph_arrays.items()}
     arrays["frame"] = pack_table(area.frame.reset_index(drop=True))
     if area.geometry is not None:
@@ -64,4 +65,5 @@ def from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, Array]) -> Sites:
         grid=grid,
         notes=restored(meta["notes"]),
         sources=tuple(Path(path) for path in meta["sources"]),
+        _counts=tuple(meta.get("counts", ())),
     )

@@ -1,5 +1,6 @@
 """The inputs of a model with imperfect detection, from each of the three kinds of data."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,80 +16,173 @@ from autologistic.formula.syntax import split_formula
 from autologistic.gis import StudyArea
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import resolve
+from autologistic.gis.presence.choices import Choices, as_list
+from autologistic.gis.presence.visits.covariates import dates_as_numbers, with_one_spelling
+from autologistic.gis.presence.visits.rows import VisitRows, read_visits
+from autologistic.gis.presence.visits.species_table import species_table
 from autologistic.gis.rasters.sources import is_raster
-from autologistic.gis.states import parse_presence
-from autologistic.gis.tables import features, vectors
-from autologistic.inputs.record import Inputs, formula_inputs
-from autologistic.inputs.shorthand import without_dots
+from autologistic.inputs.record import Inputs, as_area, formula_inputs
+from autologistic.inputs.replicates import one_map, with_replicates
+from autologistic.inputs.shorthand import POSITION, without_dots
 from autologistic.inputs.visits import Visits, parse_counts
 from autologistic.model.detection import Detection
-from autologistic.neighborhood.ids import as_ids, locate
 from autologistic.notes import Note, Notes, caution
 
 _STAND_IN = "_found_"
 
 
+def is_visit_table(visits: Any, data: Any = None) -> bool:
+    """Whether `visits` is a table, and not a column of `data`, an array or a raster."""
+    if not isinstance(visits, str | PathLike):
+        return isinstance(visits, pd.DataFrame)
+    if visits in getattr(data.frame if isinstance(data, StudyArea) else data, "columns", ()):
+        return False
+    return ("." in str(visits) or Path(visits).expanduser().is_dir()) and not is_raster(visits)
+
+
 def visit_table(
     visits: Any, area: StudyArea
 ) -> tuple[pd.DataFrame, Notes, tuple[Path, ...]] | None:
-    """The rows, notes and files, if `visits` is a table and not one number for each site."""
-    if not isinstance(visits, pd.DataFrame):
-        is_path = isinstance(visits, str | PathLike) and visits not in area.frame.columns
-        if not is_path or "." not in str(visits) or is_raster(visits):
-            return None
-    found = features.prepare(vectors.open_rows(visits, Hints()), Hints(), locate=False)
+    """The rows, notes and files, if `visits` is a table. A batch finds its species in them."""
+    if not is_visit_table(visits, area):
+        return None
+    found = species_table(visits, Hints(), Choices())[0]
     return found.frame, found.notes, found.sources
 
 
-def hidden_inputs(
-    formula: str,
-    area: StudyArea,
-    offset: Any,
-    trusted: bool,
-    detection: str,
-    visits: Any,
-    site: str | None,
+def counted_inputs(
+    formula: str, area: StudyArea, offset: Any, trusted: bool, detection: str, visits: Any
 ) -> Inputs:
-    right = split_formula(detection)[1]
-    own, table = f"{_STAND_IN} ~ {right}", visit_table(visits, area)
-    if table is None and site is not None:
-        raise InputError("site= names a column of a table of visits; give that table as visits=.")
+    """The response counts the finds at each site, out of its number of `visits`."""
+    own = f"{_STAND_IN} ~ {split_formula(detection)[1]}"
     leave = [*formula_columns(own, area.frame.columns)[1], *[visits] * isinstance(visits, str)]
     formula = without_dots(formula, area, leave)
-    response = formula_columns(formula, area.frame.columns)[0]
-    notes: list[Note] = []
-    sites: Integers
-    if table is None:
-        area, trials = _with_trials(area, visits)
-        given = formula_inputs(formula, area, offset, trusted, parse_counts)
-        rows, sites, found = given.area.frame, np.arange(len(given.y)), given.y
-        trials, used = trials[given.kept], None
-    else:
-        rows, read, sources = table
-        area = area.assign(**{response: np.nan})._noting(*read, sources=sources)
-        given = formula_inputs(formula, area, offset, trusted)
-        sites, notes = _sites_of(rows, site, given)
-        used = sites >= 0
-        rows, sites, trials = rows[used], sites[used], np.ones(used.sum())
-        found = parse_presence(rows[resolve(response, rows.columns)], response)
-    covariates = _covariates(own, rows, sites, given.area)
+    area, trials = _with_trials(area, visits)
+    given = formula_inputs(formula, area, offset, trusted, parse_counts)
+    sites, found, trials = np.arange(len(given.y)), given.y, trials[given.kept]
+    covariates, notes = _covariates(own, None, sites, given.area)
     lacking = covariates.isna().any(axis=1).to_numpy() & (trials > 0)
-    if (lost := int((lacking & ~np.isnan(found)).sum())) > 0:
-        text = f"{lost:,} rows lack a covariate of detection. Only their records, if any, are used."
-        notes.append(caution("visits-left-out", text))
+    made = (trials > 0) & ~np.isnan(found)
+    if (lacking & made).any():
+        notes += (_left_out(covariates[made], lacking[made], "visited sites"),)
     if (stray := int(((found > 0) & (trials == 0)).sum())) > 0:
         text = (
             f"{stray:,} sites have a record but no visit. They count as present, and say nothing "
             "of detection."
         )
-        notes.append(caution("records-without-visits", text))
+        notes += (caution("records-without-visits", text),)
     trials = np.where(lacking, 0.0, trials)
+    detection_model = _detection(own, covariates, given, sites, trials, found, trusted)
+    blank = Visits(own.removeprefix(f"{_STAND_IN} "), detection_model, left_out=lacking)
+    return _hidden(given, blank, notes)
+
+
+def tabled_inputs(
+    formula: str,
+    data: Any,
+    graph: Any,
+    offset: Any,
+    *,
+    trusted: bool,
+    detection: str,
+    visits: Any,
+    replicate: str | None,
+    site: str | None,
+    hints: Hints,
+    choices: Choices,
+) -> Inputs:
+    """The response is in a table of `visits`. With `replicate`, each of its values has a map."""
+    own = f"{_STAND_IN} ~ {split_formula(detection)[1]}"
+    area = as_area(data, graph) if replicate is None else one_map(data, graph, replicate, site)
+    # The formula cannot be parsed before the table's columns are known, so every word may be one.
+    words = [quoted or bare for quoted, bare in re.findall(r"`([^`]*)`|([\w.]+)", own)]
+    response = formula_columns(f"{split_formula(formula)[0]} ~ 1", ())[0]
+    choices = replace(choices, on=site, covariates=words)
+    rows = read_visits(area, visits, response, hints, choices, replicate)
+    if replicate is not None:
+        area, rows = with_replicates(data, graph, area, rows, replicate, site)
+    leave = formula_columns(own, [*area.frame.columns, *rows.table.frame.columns])[1]
+    formula = without_dots(formula, area, [*leave, *as_list(replicate)])
+    _require_columns_of_sites(formula, area, rows)
+    area = area.assign(**{response: np.nan})._noting(sources=rows.sources)
+    given = formula_inputs(formula, area, offset, trusted)
+    rows = rows.take(given.kept[rows.site])
+    sites = (given.kept.cumsum() - 1)[rows.site]
+    covariates, notes = _covariates(own, rows, sites, given.area)
+    made = ~np.isnan(rows.found)
+    if (lacking := covariates.isna().any(axis=1).to_numpy() & made).any():
+        notes += (_left_out(covariates[made], lacking[made], "visits"),)
+    rows, sites, covariates = rows.take(~lacking), sites[~lacking], covariates[~lacking]
+    trials = made[~lacking].astype(float)
+    try:
+        detection_model = _detection(own, covariates, given, sites, trials, rows.found, trusted)
+    except InputError as error:
+        raise _of_visits(error) from None
+    used = np.isin(np.arange(rows.n_rows), rows.row)
+    blank = Visits(own.removeprefix(f"{_STAND_IN} "), detection_model, used)
+    return _hidden(given, blank, rows.notes + notes)
+
+
+def _hidden(given: Inputs, visits: Visits, notes: Notes) -> Inputs:
+    hidden = replace(given, visits=visits, notes=(*given.notes, *notes))
+    return hidden.with_response(visits.detection.found)
+
+
+def _detection(
+    formula: str,
+    covariates: pd.DataFrame,
+    given: Inputs,
+    sites: Integers,
+    trials: Floats,
+    found: Floats,
+    trusted: bool,
+) -> Detection:
     if not (trials * ~np.isnan(found)).any():
         raise InputError("There is no visit with a known outcome. Check visits= (--visits).")
-    matrix, shift, names = _design(own, covariates, trials > 0, trusted)
-    blank = Detection(len(given.y), sites, trials, found, matrix, shift, names)
-    hidden = replace(given, visits=Visits(f"~ {right}", blank, used), notes=(*given.notes, *notes))
-    return hidden.with_response(found)
+    matrix, shift, names = _design(formula, covariates, trials > 0, trusted)
+    return Detection(len(given.y), sites, trials, found, matrix, shift, names)
+
+
+def _left_out(covariates: pd.DataFrame, lacking: Mask, what: str) -> Note:
+    names = listing(covariates.columns[covariates[lacking].isna().any(axis=0)])
+    text = (
+        f"{lacking.sum():,} of the {len(lacking):,} {what} lack a value of {names}, and were left "
+        "out, finds and misses alike. To use them, fill in the gaps, or take the covariate out of "
+        "detection= (--detection)."
+    )
+    return caution("visits-left-out", text)
+
+
+def _of_visits(error: InputError) -> InputError:
+    """A formula's errors speak of sites, but the rows of this one are visits."""
+    text, undefined = re.subn(
+        r"(undefined at .*?) sites \(", r"\1 visits (to the sites ", str(error)
+    )
+    if undefined:
+        text = text.partition(". Correct")[0] + (
+            ". Correct the values. A visit with no effort is no visit: leave its outcome empty."
+        )
+    return InputError(text)
+
+
+def _require_columns_of_sites(formula: str, area: StudyArea, rows: VisitRows) -> None:
+    own = rows.table.frame.columns
+    for name in formula_columns(formula, [*area.frame.columns, *own])[1]:
+        if name not in POSITION and not _has(area.frame.columns, name) and _has(own, name):
+            raise InputError(
+                f"'{name}' is a column of the visits ({rows.table.name}), and not of the sites. "
+                f"If it affects finding the species, move it to detection='~ {name}' "
+                "(--detection). If it affects presence, give the sites a column with one value "
+                "each, such as its mean, with join= (--join)."
+            )
+
+
+def _has(columns: pd.Index, name: str) -> bool:
+    try:
+        resolve(name, columns)
+    except InputError:
+        return False
+    return True
 
 
 def _with_trials(area: StudyArea, visits: Any) -> tuple[StudyArea, Floats]:
@@ -107,43 +201,29 @@ def _with_trials(area: StudyArea, visits: Any) -> tuple[StudyArea, Floats]:
     return area, np.nan_to_num(parse_counts(values, name))
 
 
-def _sites_of(rows: pd.DataFrame, site: str | None, given: Inputs) -> tuple[Integers, list[Note]]:
-    """Each row's place among the model's sites; −1 where its site lacks a covariate."""
-    ids = given.input_area.frame.index
-    if site is None and ids.name not in rows.columns:
-        raise InputError(
-            f"Name the column of the visits that holds the sites' ids with site= (--site): "
-            f"{listing(rows.columns, 12)}."
-        )
-    column = resolve(ids.name if site is None else site, rows.columns)
-    if ids.name is None and isinstance(ids, pd.RangeIndex):
-        if column not in given.input_area.frame.columns:
-            raise InputError(
-                f"The sites have no ids to match the visits' '{column}' with. Name their column "
-                "with id= (--id)."
-            )
-        ids = as_ids(given.input_area.frame[column], f"The sites' '{column}'")
-    codes, names = pd.factorize(rows[column], use_na_sentinel=False)
-    found = locate(pd.Index(names), ids)
-    if (found < 0).all():
-        raise InputError(
-            f"No '{column}' of the visits, such as {listing(names, 3)}, is the id of a site, such "
-            f"as {listing(ids, 3)}. Check id= (--id) and site= (--site)."
-        )
-    text = (
-        f"Visits to sites that are not in the study area were skipped: {listing(names[found < 0])}."
-    )
-    among_kept = np.append(np.where(given.kept, given.kept.cumsum() - 1, -1), -1)
-    return among_kept[found][codes], [caution("rows-skipped", text)] if (found < 0).any() else []
-
-
-def _covariates(formula: str, rows: pd.DataFrame, sites: Integers, area: StudyArea) -> pd.DataFrame:
+def _covariates(
+    formula: str, rows: VisitRows | None, sites: Integers, area: StudyArea
+) -> tuple[pd.DataFrame, Notes]:
     """Those of detection: a visit's own, or else its site's."""
+    own = [] if rows is None else list(rows.table.frame.columns)
+    known = dict.fromkeys([*own, *area.frame.columns])
+    real = {name: resolve(name, known) for name in formula_columns(formula, known)[1]}
+    wanted = [column for column in own if column in real.values()]
+    of_visits, notes = (pd.DataFrame(), ()) if rows is None else rows.cleaned(wanted)
+    # Numbers stored as text stay text only where the formula asks for categories, as in C(date).
+    trial = clean_covariates(formula, pd.DataFrame({name: ["1"] for name in real}))[0]
     columns = {}
-    for name in formula_columns(formula, [*rows.columns, *area.frame.columns])[1]:
-        real = resolve(name, dict.fromkeys([*rows.columns, *area.frame.columns]))
-        columns[name] = (rows[real] if real in rows else area.frame[real].iloc[sites]).array
-    return clean_covariates(formula, pd.DataFrame(columns, area.frame.index[sites]))[0]
+    for name, column in real.items():
+        values = of_visits[column] if column in own else area.frame[column].iloc[sites]
+        if trial[name].dtype.kind == "f":
+            file = rows.table.name if rows is not None and column in own else "the sites"
+            values, converted = dates_as_numbers(values, file)
+            values, merged = with_one_spelling(values, file)
+            notes += converted + merged
+        elif values.dtype.kind in "mM":
+            values = values.astype("string")
+        columns[name] = values.array
+    return clean_covariates(formula, pd.DataFrame(columns, area.frame.index[sites]))[0], notes
 
 
 def _design(

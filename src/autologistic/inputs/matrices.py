@@ -100,6 +100,12 @@ def _stacked(maps: Array, x: Any, graph: Neighborhood, offset: Any) -> tuple[Any
             "sites (flatten a grid row by row), or a row of those for each replicate map."
         )
     if x is not None and np.ndim(x) == 3:
+        if np.shape(x)[:2] != maps.shape:
+            raise InputError(
+                f"X has shape {np.shape(x)}. For {copies:,} replicate maps of {sites:,} sites it "
+                "must be (replicates, sites, covariates). Autologistic.jl keeps the replicates "
+                "last; move them first with np.moveaxis(X, 2, 0)."
+            )
         x = np.reshape(x, (-1, np.shape(x)[2]))
     elif x is not None and len(x) == sites:
         x = pd.concat([x] * copies) if isinstance(x, pd.DataFrame) else np.concatenate([x] * copies)

@@ -15,15 +15,36 @@ from autologistic.model.detection import Detection
 
 @dataclass(frozen=True, eq=False)
 class Visits:
-    """`table_rows` marks the rows of a table of visits that are used; None for a row a site."""
+    """The formula of detection, and the visits that it applies to.
+
+    Attributes
+    ----------
+    table_rows
+        Marks the rows of a table of visits that are used; None where each site has one row.
+    left_out
+        Marks the sites that lack a covariate of detection. To keep their finds and drop their
+        misses would make the species seem more common, so both are dropped.
+    """
 
     formula: str
     detection: Detection
     table_rows: Mask | None = None
+    left_out: Mask | None = None
 
     def finding(self, found: Floats, name: str, ids: pd.Index) -> "Visits":
         """The same visits with other outcomes."""
         trials = self.detection.trials
+        if self.table_rows is not None:
+            # A row of a table is one visit, however many were counted on it.
+            found = np.minimum(found, 1)
+            if (unmade := (found > 0) & (trials == 0) & np.isnan(self.detection.found)).any():
+                raise InputError(
+                    f"'{name}' has finds in {unmade.sum():,} rows that had no outcome when the "
+                    "model was made, and so are not among its visits. Make a new model with "
+                    "from_formula."
+                )
+        if self.left_out is not None:
+            found = np.where(self.left_out, np.nan, found)
         if (excess := (found > trials) & (trials > 0)).any():
             raise InputError(
                 f"'{name}' counts more detections than there were visits at "

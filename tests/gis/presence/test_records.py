@@ -332,7 +332,7 @@ def test_an_archive_of_taxa_names_its_records(tmp_path):
 def test_of_a_large_download_only_the_useful_columns_are_read(tmp_path, monkeypatch):
     frame = gbif([1, 2, 3], locality='"Mill', individualCount=[1, 0, 1], license=["a", "a", "b"])
     file = saved(tmp_path / "gbif.csv", tabbed(frame))
-    monkeypatch.setattr("autologistic.gis.tables.downloads.LARGE_BYTES", 10)
+    monkeypatch.setattr("autologistic.gis.tables.downloads.layouts.LARGE_BYTES", 10)
     area = read(file, where={"license": "a"})
     assert states(area) == ([1], [2])
     assert noted(area, "is large, so only")

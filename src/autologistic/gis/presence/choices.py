@@ -1,5 +1,6 @@
 """What the user says about a source of presence."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,12 @@ class Choices:
     on: str | Collection[str] | None = None
     # Whether `on` may have been meant for a joined table alone.
     on_is_shared: bool = False
+    # The option that gave `on`: "site" for a model's table of visits; None for a list of ids.
+    on_option: str | None = "on"
+    # Whether the rows are read for their visits, and not only for where the species is.
+    of_visits: bool = False
+    # Further columns to read, such as covariates of detection.
+    covariates: Collection[str] = ()
     unlisted: str | None = None
     min_cover: float | None = None
 
@@ -38,8 +45,21 @@ class Choices:
     @property
     def columns(self) -> list[Any]:
         """Every column that the user named."""
-        given = (self.column, self.species_column, self.xy, self.where, self.event, self.on)
-        return [name for names in given for name in as_list(names)]
+        chosen_by = [split_condition(key)[0] for key in self.where or ()]
+        given = (self.column, self.species_column, self.xy, chosen_by, self.event, self.on)
+        return [name for names in (*given, self.covariates) for name in as_list(names)]
+
+
+def split_condition(key: Any) -> tuple[Any, str]:
+    """The column and the comparison in a key of `where`.
+
+    The command line splits ``year>=2000`` at its "=", so "year>" means "at least" too.
+
+    >>> split_condition("year>"), split_condition("year <="), split_condition("year")
+    (('year', '>='), ('year', '<='), ('year', '='))
+    """
+    found = re.fullmatch(r"(.+?)\s*([<>!])=?", key) if isinstance(key, str) else None
+    return (found[1], f"{found[2]}=") if found else (key, "=")
 
 
 def as_list(given: Any) -> list[Any]:

@@ -28,7 +28,6 @@ from autologistic.gis.rasters.raster import Raster, Window
 from autologistic.gis.rasters.sources import is_raster, open_bands
 from autologistic.gis.sites import Area, Sites
 from autologistic.gis.states import is_presence, parse_presence
-from autologistic.gis.tables import joins
 from autologistic.notes import Note, Notes
 
 
@@ -38,7 +37,8 @@ def with_presence(area: Area, name: str, source: Any, hints: Hints, choices: Cho
     if is_raster(source):
         return _from_raster(area, name, source, hints, choices)
     if is_list(source):
-        source, choices = pd.DataFrame({"id": list(source)}), replace(choices, on="id")
+        source = pd.DataFrame({"id": list(source)})
+        choices = replace(choices, on="id", on_option=None)
         table = replace(open_table(area, name, source, hints, choices), name="the list")
     else:
         table = open_table(area, name, source, hints, choices)
@@ -100,7 +100,7 @@ def _from_records(area: Area, name: str, records: Records) -> Area:
     table, unlisted, is_range = records.table, records.choices.unlisted, False
     states, notes = records.states()
     if records.placing.keys is not None:
-        values, placed = _from_ids(area, records, records.placing.keys, states)
+        values, placed = _from_ids(area, records, states)
     else:
         shapes, placed = places.shapes_of(area, table, records.placing, records.hints)
         if is_range := geometry.are_polygons(shapes):
@@ -122,10 +122,8 @@ def _from_records(area: Area, name: str, records: Records) -> Area:
     )
 
 
-def _from_ids(
-    area: Sites, records: Records, keys: list[Any], states: Floats
-) -> tuple[Floats, Notes]:
-    sites, notes = joins.match_rows(area, records.table, keys)
+def _from_ids(area: Sites, records: Records, states: Floats) -> tuple[Floats, Notes]:
+    sites, notes = places.sites_of_ids(area, records.table, records.placing, "on")
     repeated = np.bincount(sites[sites >= 0], minlength=area.n_sites) > 1
     if repeated.any():
         text = f"{records.table.name} lists {listing(area.frame.index[repeated])} more than once."

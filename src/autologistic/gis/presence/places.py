@@ -7,6 +7,7 @@ from typing import Any
 import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
 from autologistic.arrays import Array, Floats, Integers, Mask
 from autologistic.errors import InputError, listing
@@ -19,12 +20,14 @@ from autologistic.gis.sites import Sites
 from autologistic.gis.tables import axes, features, joins, values
 from autologistic.gis.tables.features import Features
 from autologistic.gis.tables.table import Table
-from autologistic.neighborhood.ids import locate
+from autologistic.neighborhood.ids import as_ids, locate
 from autologistic.notes import Note, Notes, caution
 from autologistic.numerals import TextColumn
 
 # More bad coordinates than this are no slips, but swapped columns or another CRS.
 _MOST_BAD = 0.05
+# Rounding moves a point by at most this share of the distance between sites.
+_ROUNDING = 0.02
 _PLACE_LIKE = r"\d[.,°]\d|\d{5}"
 _NAME_XY = "Name its coordinates with presence_xy= (--presence-xy X,Y; xy= in with_presence)"
 
@@ -36,6 +39,9 @@ class Placing:
     shapes: Any = None
     xy: axes.Pair | None = None
     keys: list[Any] | None = None
+    # What the keys are matched with, if not the sites' own ids.
+    site_ids: pd.Index | None = None
+    notes: Notes = ()
 
     @property
     def columns(self) -> list[Any]:
@@ -43,6 +49,52 @@ class Placing:
 
 
 def find_placing(area: Sites, table: Table, hints: Hints, choices: Choices) -> Placing:
+    placing = _first_placing(area, table, hints, choices)
+    if len(placing.keys or ()) != 1 or choices.on_option is None or not has_automatic_ids(area):
+        return placing
+    (key,) = placing.columns
+    if "cell" in plain(key) and area.frame.index.name == "cell":
+        return placing
+    # The user's numbers, such as those of plots, have nothing to do with the automatic ones.
+    if own := [c for c in area.frame.columns if plain(c) == plain(key)]:
+        return replace(placing, site_ids=as_ids(area.frame[own[0]], f"The sites' '{own[0]}'"))
+    found = [pair for pair in axes.pairs(table.frame, hints.crs) if not axes.is_lattice(pair)]
+    if found and _has_extent(area):
+        text = (
+            f"The sites have no ids to match '{key}' with, so the rows of {table.name} were "
+            "placed by their coordinates."
+        )
+        others = replace(choices, on=None)
+        return replace(
+            _first_placing(area, table, hints, others), notes=(Note("ids-unused", text),)
+        )
+    if area.frame.index.name == "cell":
+        text = (
+            f"The sites are a raster's cells, which are only numbered row by row, and '{key}' of "
+            f"{table.name} may number something else, such as plots. {_NAME_XY}. If '{key}' does "
+            "hold the cells' numbers, rename it 'cell'."
+        )
+        if choices.of_visits:
+            raise InputError(text)
+        return replace(placing, notes=(caution("matched-by-id", text),))
+    if choices.on_option == "site" and isinstance(area.frame.index, pd.RangeIndex):
+        raise InputError(
+            f"The sites have no ids to match '{key}' of {table.name} with. Name their column "
+            "with id= (--id)."
+        )
+    return placing
+
+
+def has_automatic_ids(area: Sites) -> bool:
+    """Whether the sites were numbered by their row in a table, or by their place in a raster."""
+    ids = area.frame.index
+    if ids.name == "cell" and area.grid is not None and area.geometry is None:
+        merged = any(note.code == "coarsened" for note in area.notes)
+        return merged or not axes.pairs(area.frame, None)
+    return ids.name is None and ids.dtype.kind == "i"
+
+
+def _first_placing(area: Sites, table: Table, hints: Hints, choices: Choices) -> Placing:
     frame = table.frame
     if choices.xy is not None:
         return Placing(xy=axes.coordinate_columns(frame, choices.xy, hints.crs))
@@ -66,11 +118,22 @@ def find_placing(area: Sites, table: Table, hints: Hints, choices: Choices) -> P
         if comparable or not by_id:
             return Placing(xy=found[0])
     try:
-        return Placing(keys=joins.key_columns(area, table, choices.on))
+        return Placing(keys=joins.key_columns(area, table, choices.on, choices.on_option or "on"))
     except InputError as error:
         if on:
             raise
+        if (cells := _lattice(frame)) and (own := _lattice(area.frame)):
+            return Placing(keys=list(cells), site_ids=as_ids(_cell_names(area.frame, own)))
         raise InputError(f"{error} Or: {_NAME_XY}.") from None
+
+
+def _lattice(frame: pd.DataFrame) -> axes.Pair | None:
+    return next(filter(axes.is_lattice, axes.pairs(frame, None)), None)
+
+
+def _cell_names(frame: pd.DataFrame, pair: axes.Pair) -> pd.Series:
+    col, row = (vocabulary.texts(frame[column]) for column in pair)
+    return "row " + row + ", col " + col
 
 
 def _has_any(frame: pd.DataFrame, names: list[Any]) -> bool:
@@ -85,6 +148,17 @@ def _has_extent(area: Sites) -> bool:
 
 def _is_row_id(keys: list[Any]) -> bool:
     return len(keys) == 1 and plain(keys[0]) in vocabulary.ROW_IDS
+
+
+def sites_of_ids(
+    area: Sites, table: Table, placing: Placing, option: str | None
+) -> tuple[Integers, Notes]:
+    """The site that each row names, or -1. `option` is the one that names the column."""
+    ids, keys = area.frame.index if placing.site_ids is None else placing.site_ids, placing.columns
+    if placing.site_ids is not None and len(keys) == 2:
+        cells = _cell_names(table.frame, (keys[0], keys[1])).to_frame("cell")
+        table, keys = replace(table, frame=cells), ["cell"]
+    return joins.match_rows(ids, table, keys, option or "on")
 
 
 def check_guessed_key(
@@ -147,18 +221,34 @@ def _within_degrees(table: Table) -> Table:
 
 def sites_of_points(area: Sites, points: Array, file: str) -> tuple[Integers, Integers, Notes]:
     """The points that fall in a site, and that site."""
-    point, site = overlay.sites_of(area, points)
+    on_points = area._kind == "points"
+    point, site = _coincident(area, points) if on_points else overlay.sites_of(area, points)
+    if not len(site) and on_points:
+        raise InputError(
+            f"The sites are points, and no point of {file} lies on one. Match them by id, or use "
+            "a grid or polygons as the sites."
+        )
     if not len(site):
         raise InputError(
             f"No point of {file} falls in a site. Check the CRS of both, and that x and y are "
             "not swapped."
         )
     strays = len(points) - len(np.unique(point))
-    note = Note(
-        "rows-skipped",
-        f"{strays:,} of the {len(points):,} points of {file} fall in no site, and were skipped.",
-    )
+    text = f"{strays:,} of the {len(points):,} points of {file} fall in no site, and were skipped."
+    if on_points:
+        note = caution("rows-skipped", f"{text} The sites are points; match the rows by id.")
+    else:
+        note = Note("rows-skipped", text)
     return point, site, (note,) if strays else ()
+
+
+def _coincident(area: Sites, points: Array) -> tuple[Integers, Integers]:
+    """The points that repeat a site's own coordinates, but for rounding; and that site."""
+    tree = shapely.STRtree(np.asarray(area.geometry))
+    spacings = tree.query_nearest(tree.geometries, exclusive=True, return_distance=True)[1]
+    reach = _ROUNDING * np.median(spacings) if len(spacings) else np.finfo(float).tiny
+    point, site = tree.query_nearest(points, reach)
+    return point, site
 
 
 def _points(table: Table, xy: axes.Pair, hints: Hints) -> Features:

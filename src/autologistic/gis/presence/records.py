@@ -10,22 +10,32 @@ import pandas as pd
 from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
 from autologistic.gis.hints import Hints
-from autologistic.gis.names import plain, resolve
+from autologistic.gis.names import plain
 from autologistic.gis.presence import iucn, places, responses, vocabulary
 from autologistic.gis.presence.choices import Choices, as_list
+from autologistic.gis.presence.filters import column_of, filtered
 from autologistic.gis.presence.places import Placing
 from autologistic.gis.presence.responses import Response
 from autologistic.gis.presence.species import Species, find_species, folded, unnoticed_species
 from autologistic.gis.sites import Sites
 from autologistic.gis.tables import features, vectors
 from autologistic.gis.tables.table import Table
-from autologistic.notes import Note, Notes
+from autologistic.notes import Note, Notes, caution
 
+# The values, by column, that mark a fossil, or a plant or animal in a garden or a zoo.
+_NOT_WILD = {
+    "basisofrecord": ("fossilspecimen", "livingspecimen"),
+    "degreeofestablishment": ("captive", "cultivated"),
+    "captivecultivated": ("true",),
+}
 _OF_USE = {
     *(vocabulary.RESPONSES + vocabulary.LIKELY_RESPONSES + vocabulary.ABSENCES + vocabulary.COUNTS),
     *(vocabulary.GROUPS + vocabulary.EVENTS + vocabulary.DATES + vocabulary.DAY_PARTS),
-    *(vocabulary.DATASETS + vocabulary.COMPLETE_LISTS),
-    *("species", "scientificname", "commonname", "vernacularname", "basisofrecord"),
+    *(vocabulary.DATASETS + vocabulary.COMPLETE_LISTS + vocabulary.EFFORTS + vocabulary.TIMES),
+    *_NOT_WILD,
+    *(vocabulary.YEARS + vocabulary.SEASONS),
+    "parenteventid",
+    *("species", "scientificname", "commonname", "vernacularname"),
     *("decimallongitude", "decimallatitude", "longitude", "latitude"),
 }
 
@@ -57,13 +67,34 @@ class Records:
         """Without the rows that IUCN's codes rule out."""
         if not self.has_codes:
             return self
-        frame = self.table.frame
-        chosen = [resolve(column, frame.columns) for column in self.choices.where or ()]
-        rows, notes = iucn.extant_rows(frame, self.table.name, chosen)
+        rows, notes = iucn.extant_rows(self.table.frame, self.table.name, self._chosen_by)
         return self.take(rows).noting(*notes)
 
     def states(self) -> tuple[Floats, Notes]:
-        return self.response.states(self.table, self.hints)
+        states, notes = self.response.states(self.table, self.hints)
+        return states, notes + self._not_wild()
+
+    @property
+    def _chosen_by(self) -> list[Any]:
+        return [column_of(self.table.frame, key) for key in self.choices.where or ()]
+
+    def _not_wild(self) -> Notes:
+        frame, notes = self.table.frame, []
+        for column in set(vocabulary.columns_named(frame, _NOT_WILD)) - set(self._chosen_by):
+            words = vocabulary.texts(frame[column])
+            kinds = sorted(words.unique())
+            marks = [k for k in kinds if plain(k.rpartition("/")[2]) in _NOT_WILD[plain(column)]]
+            if not marks:
+                continue
+            wild = [kind for kind in kinds if kind not in marks]
+            kept = f"={','.join(wild)}" if wild and all(wild) else f"!={','.join(marks)}"
+            text = (
+                f"{words.isin(marks).sum():,} records of {self.table.name} have {listing(marks)} "
+                f"in '{column}': they may be fossils, or from a zoo or a garden. They were used. "
+                f"To leave them out, use where= (--where '{column}{kept}')."
+            )
+            notes.append(caution("not-wild", text))
+        return tuple(sorted(notes))
 
 
 def is_list(source: Any) -> bool:
@@ -74,20 +105,24 @@ def is_list(source: Any) -> bool:
 def open_table(area: Sites, name: str, source: Any, hints: Hints, choices: Choices) -> Table:
     """The rows, under the numbers of their lines."""
     named = {plain(each) for each in (name, *choices.columns, area.frame.index.name)} | _OF_USE
-    table = vectors.open_rows(source, replace(hints, wanted=lambda each: plain(each) in named))
+    hints = replace(hints, wanted=lambda each: plain(each) in named, events=choices.of_visits)
+    table = vectors.open_rows(source, hints)
     features.require_rows(table)
     return table if table.lines is None else replace(table, frame=table.frame.set_axis(table.lines))
 
 
 def as_records(area: Sites, table: Table, name: str, hints: Hints, choices: Choices) -> Records:
-    placing = places.find_placing(area, table, hints, choices)
+    # A response called "y" is no coordinate.
+    places_only = table.frame.drop(columns=as_list(choices.column), errors="ignore")
+    placing = places.find_placing(area, replace(table, frame=places_only), hints, choices)
     whole, table = table, filtered(table, choices.where or {})
     species = find_species(table.frame, choices.species_column, table.name)
-    column, notes = choices.column, table.notes
+    column, notes = choices.column, table.notes + placing.notes
     if species is None and choices.species is not None:
         column = _column_of_species(table, choices)
     used = [*placing.columns, *([] if species is None else [a.name for a in species.aliases])]
-    used += [resolve(each, table.frame.columns) for each in choices.where or ()]
+    used += [column_of(table.frame, key) for key in choices.where or ()]
+    used += choices.covariates
     used += vocabulary.columns_named(table.frame, vocabulary.ROUNDS + vocabulary.EVENTS)
     has_codes = iucn.code_column(table.frame) is not None
     if column is None and placing.shapes is not None and hole_column(table.frame) is not None:
@@ -95,9 +130,11 @@ def as_records(area: Sites, table: Table, name: str, hints: Hints, choices: Choi
         used += [c for c in table.frame.columns if str(c).upper().endswith(("_", "_I", "ID"))]
         used.append(hole_column(table.frame))
     response = responses.find_response(table, name, column, used)
+    response = replace(response, takes_counts=choices.of_visits)
     if species is None and choices.species is None:
-        notes += unnoticed_species(table.frame.drop(columns=placing.columns), table.name)
-    if choices.on is None and placing.keys:
+        others = table.frame.drop(columns=[*placing.columns, *choices.covariates], errors="ignore")
+        notes += unnoticed_species(others, table.name)
+    if choices.on is None and placing.keys and placing.site_ids is None:
         said = response.columns
         dates = vocabulary.columns_named(table.frame, vocabulary.DATES + vocabulary.DAY_PARTS)
         notes += places.check_guessed_key(
@@ -113,9 +150,12 @@ def hole_column(frame: pd.DataFrame) -> Any:
     return named[0] if named and set(vocabulary.texts(frame[named[0]])) <= {"0", "1"} else None
 
 
-def species_columns(table: Table, wanted: list[str]) -> list[Any]:
+def species_columns(table: Table, wanted: list[str], *, counts: bool = False) -> list[Any]:
     """In a table with a column for each species, those of the wanted ones."""
     binary, found = responses.binary_columns(table.frame), []
+    if counts:
+        named = [c for c in table.frame.columns if folded(c) in map(folded, wanted)]
+        binary += [c for c in named if responses.are_counts(table.frame[c])]
     for name in wanted:
         if not (same := [c for c in binary if fnmatchcase(folded(c), folded(name))]):
             raise InputError(
@@ -128,26 +168,8 @@ def species_columns(table: Table, wanted: list[str]) -> list[Any]:
 
 
 def _column_of_species(table: Table, choices: Choices) -> Any:
-    columns = species_columns(table, as_list(choices.species))
-    if len(columns) > 1 or choices.column is not None:
+    columns = species_columns(table, as_list(choices.species), counts=choices.of_visits)
+    if len(columns) > 1 or choices.column not in (None, columns[0]):
         named = listing([*columns, *as_list(choices.column)])
         raise InputError(f"In {table.name}, {named} could each be the response. Choose one.")
     return columns[0]
-
-
-def filtered(table: Table, where: Any) -> Table:
-    """The rows that have one of the given values in each of the given columns."""
-    for name, given in where.items():
-        column = resolve(name, table.frame.columns)
-        found = vocabulary.texts(table.frame[column])
-        wanted = vocabulary.texts(pd.Series(as_list(given), dtype=object))
-        rows = found.str.casefold().isin(wanted.str.casefold()).to_numpy()
-        if not rows.any():
-            raise InputError(
-                f"No row of {table.name} has {listing(wanted)} in '{column}', which holds "
-                f"{listing(found.unique())}. Change where= (--where)."
-            )
-        text = f"{rows.sum():,} of {len(rows):,} rows of {table.name} have {listing(wanted)} in "
-        note = Note("rows-chosen", f"{text}'{column}'; the others were left out.")
-        table = replace(table, frame=table.frame[rows], notes=(*table.notes, note))
-    return table

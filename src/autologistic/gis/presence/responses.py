@@ -13,7 +13,7 @@ from autologistic.gis.hints import Hints
 from autologistic.gis.names import plain, resolve
 from autologistic.gis.presence import iucn, suspects, vocabulary
 from autologistic.gis.presence.vocabulary import columns_named, texts
-from autologistic.gis.states import is_presence, parse_presence
+from autologistic.gis.states import is_presence, meaning, parse_presence
 from autologistic.gis.tables import values
 from autologistic.gis.tables.table import Table
 from autologistic.notes import Note, Notes, caution
@@ -28,6 +28,9 @@ _STATUSES = {
     **dict.fromkeys(("doubtful", "uncertain", "unknown"), ""),
     "excluded": "absent",
 }
+# Beside nothing but 0 and 1, these stand for a visit that was not made.
+_GAP_CODES = {9, 99, 999, 9999}
+_NO_COUNT = ("", "?", "NS", "ns", "not surveyed", "unknown")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Response:
     column: Any = None
     counts: Any = None
     notes: Notes = ()
+    # Whether `column` may hold counts, as the outcome of a visit may.
+    takes_counts: bool = False
 
     @property
     def columns(self) -> list[Any]:
@@ -46,7 +51,7 @@ class Response:
         """1, 0 or NaN for each row."""
         states, notes = np.ones(len(table.frame)), self.notes
         if self.column is not None:
-            states, more = _said(table, self.column, hints)
+            states, more = _said(table, self.column, hints, self.takes_counts)
             notes += more
         if self.counts is not None:
             states, more = _counted(table, self, states)
@@ -79,6 +84,13 @@ def binary_columns(frame: pd.DataFrame) -> list[Any]:
     return [c for c, each in frame.items() if vocabulary.holds_values(each) and is_presence(each)]
 
 
+def are_counts(column: pd.Series) -> bool:
+    """Whether the values are amounts from 0 up, and not just 0, 1 and a code for no data."""
+    numbers = {meaning(word) for word in texts(column).unique() if word}
+    others = numbers - {0, 1}
+    return bool(others - _GAP_CODES) and all(0 <= each < np.inf for each in others)
+
+
 def _of_column(frame: pd.DataFrame, column: Any) -> Response:
     if plain(column) in vocabulary.COUNTS:
         return Response(counts=column)
@@ -107,8 +119,11 @@ def _best_counts(frame: pd.DataFrame, columns: list[Any]) -> Any:
 
 
 def _numbers(column: pd.Series) -> Floats:
-    words = texts(column).str.replace(",", ".")
-    return pd.to_numeric(words, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    """Each count; 0 for a word such as "absent", and NaN for other words, such as eBird's "X"."""
+    codes, words = pd.factorize(texts(column))
+    # Among counts, a single letter is a class of abundance: A for abundant, F for frequent.
+    numbers = [np.inf if len(word) == 1 and word.isalpha() else meaning(word) for word in words]
+    return np.where(np.isinf(numbers), np.nan, numbers)[codes]
 
 
 def _states(column: pd.Series) -> Floats:
@@ -120,15 +135,25 @@ def _states(column: pd.Series) -> Floats:
     return np.where(spelt_out, states, 1 - states)
 
 
-def _said(table: Table, column: Any, hints: Hints) -> tuple[Floats, Notes]:
+def _said(table: Table, column: Any, hints: Hints, takes_counts: bool) -> tuple[Floats, Notes]:
     if plain(column) == vocabulary.STATUS:
         return _statuses(table, column)
     alone = Table(pd.DataFrame(table.frame[[column]]), table.name, typed=False)
     frame, notes = values.clean(alone, hints)
+    if takes_counts and are_counts(frame[column]):
+        text = f"Column '{column}' of {table.name} holds counts; any above 0 is a detection."
+        counts = frame[column].map(meaning).to_numpy(dtype=float)
+        return np.sign(counts), (*notes, Note("counts-as-detections", text))
     try:
         return _states(frame[column]), notes
     except InputError as error:
-        advice = str(error).replace("at the sites", f"in {table.name}, at")
+        unit = "rows" if table.lines is None else "lines"
+        advice = str(error).replace("at the sites", f"in {table.name}, at the {unit}")
+        if takes_counts:
+            cause = advice.rpartition(". ")[0].replace("yes/no)", "yes/no) or be a count")
+            way_out = "Leave the cell empty where no visit was made."
+            way_out += " If it is a count, name the column 'count'." * ("are counts" in advice)
+            raise InputError(f"{cause}. {way_out}") from None
         if "are counts" in advice:
             advice += " Or name the column 'count', in which 0 is an absence."
         if plain(column) == "presence":
@@ -152,7 +177,8 @@ def _statuses(table: Table, column: Any) -> tuple[Floats, Notes]:
 
 def _counted(table: Table, response: Response, states: Floats) -> tuple[Floats, Notes]:
     column = response.counts
-    counts, empty = _numbers(table.frame[column]), (texts(table.frame[column]) == "").to_numpy()
+    counts, empty = _numbers(table.frame[column]), texts(table.frame[column]).isin(_NO_COUNT)
+    empty = empty.to_numpy()
     zero, notes = counts == 0, []
     if response.column is not None:
         stated = (texts(table.frame[response.column]) != "").to_numpy()
@@ -166,6 +192,17 @@ def _counted(table: Table, response: Response, states: Floats) -> tuple[Floats, 
         states = np.where(unsure, np.nan, states)
         text = f"{unsure.sum():,} rows of {table.name} have no '{column}', and say nothing."
         notes.append(Note("count-empty", text))
+    words = texts(table.frame[column])[np.isnan(counts) & ~empty]
+    if len(odd := words[~words.str.fullmatch(r"[Xx+]|.*[1-9].*")]) and response.column is None:
+        text = (
+            f"{len(odd):,} rows of {table.name} have words in '{column}', such as "
+            f"{listing(odd.unique(), 4)}, and were taken as presences."
+        )
+        is_usual = plain(column) in vocabulary.OPTIONAL_COUNTS
+        way_out = " Leave the cell empty where nobody looked."
+        notes.append(
+            Note("count-words", text) if is_usual else caution("count-words", text + way_out)
+        )
     if zero.any():
         text = f"The {zero.sum():,} rows of {table.name} with 0 in '{column}' are absences."
         notes.append(Note("zero-counts", text))

@@ -19,6 +19,7 @@ from autologistic.gis.states import is_presence
 from autologistic.notes import Note, Notes, caution
 
 _BINOMIAL = re.compile(r"([A-Z][a-z]+ [a-z][a-z-]+)(?: .*)?")
+_SUBGENUS = re.compile(r"(?<=^[A-Z])([a-z]+) \([A-Z][a-z]+\.?\)(?= [a-z])")
 # Hybrids, pairs that were not told apart, and doubtful names belong to no one species.
 _NO_ONE_SPECIES = re.compile(r" (x|×) |^\S+ \S+/|^\S+ (cf|aff|sp|spp)\b")
 _SPECIES_LIKE = re.compile(
@@ -41,9 +42,9 @@ class Species:
 
     def rows_of(self, wanted: str) -> Mask:
         """The rows under this name or pattern, be it scientific, common or a code."""
-        pattern, rows = folded(wanted), np.zeros(len(self.names), dtype=bool)
+        pattern, rows = folded(_without_subgenus(wanted)), np.zeros(len(self.names), dtype=bool)
         for names in (self.names, *self.aliases):
-            spelt = {name: folded(name) for name in names.unique() if name}
+            spelt = {name: folded(_without_subgenus(name)) for name in names.unique() if name}
             same = [name for name, text in spelt.items() if text == pattern]
             same = same or [name for name, text in spelt.items() if fnmatchcase(text, pattern)]
             rows |= names.isin(same).to_numpy()
@@ -128,13 +129,14 @@ def find_species(frame: pd.DataFrame, given: str | None, file: str) -> Species |
         columns = [
             c for c in named if vocabulary.holds_values(frame[c]) and not _is_binary(frame[c])
         ]
-    aliases = {column: vocabulary.texts(frame[column]) for column in columns}
+    aliases = {column: vocabulary.texts(frame[column]).rename(column) for column in columns}
     aliases = {column: names for column, names in aliases.items() if (names != "").any()}
     if not aliases:
         if given is not None:
             raise InputError(f"Column '{given}' of {file} is empty. Name another.")
         return None
     column, names = next(iter(aliases.items()))
+    names = names.map({name: _without_subgenus(name) for name in names.unique()})
     if plain(column) in vocabulary.LATIN_NAMES:
         names = names.map({name: _binomial(name) for name in names.unique()})
     else:
@@ -149,6 +151,15 @@ def find_species(frame: pd.DataFrame, given: str | None, file: str) -> Species |
 def _is_binary(values: pd.Series) -> bool:
     """Some programs head the column of zeros and ones "species"."""
     return is_presence(values) and vocabulary.texts(values).isin(("0", "1", "")).all()
+
+
+def _without_subgenus(name: str) -> str:
+    """Zoologists may put the subgenus between the two parts of a name.
+
+    >>> _without_subgenus("Carabus (Megodontus) violaceus")
+    'Carabus violaceus'
+    """
+    return _SUBGENUS.sub(r"\1", name)
 
 
 def _binomial(name: str) -> str:

@@ -50,12 +50,26 @@ SPECIES = (
 GROUPS = ("groupidentifier",)
 EVENTS = _words("samplingeventidentifier eventid checklistid submissionid subid visitid surveyid")
 # These may start again from 1 on another date.
-ROUNDS = _words("visit visitnumber visitno checklist replicate occasion")
+ROUNDS = _words(
+    "visit visitnumber visitno visitnum visitnr checklist replicate rep occasion round "
+    "surveynumber surveyno"
+)
 DATES = _words(
     "eventdate observationdate observedon obsdt obsdate date surveydate visitdate samplingdate "
     "collectiondate datecollected dateobserved startdate datetime timestamp datum fecha"
 )
 DAY_PARTS = ("year", "month", "day")
+YEARS = _words("year yr surveyyear jahr annee ano anno jaar")
+SEASONS = _words("season primaryperiod primaryoccasion")
+TIMES = _words(
+    "time eventtime starttime timestart timeofday tod timeobservationsstarted uhrzeit heure hora"
+)
+# In these, 0 means that nobody looked.
+EFFORTS = _words(
+    "effort samplingeffort surveyeffort effortdays efforthours effortminutes effortmin duration "
+    "durationminutes durationmin durationhours trapnights trapdays cameradays cameranights "
+    "daysactive nightsactive activedays activenights operational"
+)
 DATASETS = ("datasetkey",)
 COMPLETE_LISTS = _words("allspeciesreported allobsreported")
 
@@ -71,7 +85,7 @@ FLAGS = COMPLETE_LISTS + _words(
     "hascoordinate hasgeospatialissues repatriated issequenced isincluster hasmedia approved "
     "reviewed exoticcode captivecultivated coordinatesobscured numidentificationagreements "
     "numidentificationdisagreements marine terrestrial terrestial freshwater brackish dropped "
-    "generalisd sex tessellate extrude visibility"
+    "generalisd sex tessellate extrude visibility baituse timestampissues"
 )
 
 

@@ -101,7 +101,8 @@ def _is_footer(row: list[Any], first: list[Any]) -> bool:
     opening = str(next(cell for cell in row if not is_blank(cell))).strip()
     if re.fullmatch("(grand )?(total|sum|mean|average):?", opening, re.I):
         return filled(row) < filled(first)
-    return filled(row) == 1 < filled(first) - 1 and " " in opening
+    is_remark = " " in opening or bool(re.fullmatch("[`~=*_-]{3,}", opening))
+    return filled(row) == 1 < filled(first) - 1 and is_remark
 
 
 def _named(cells: pd.DataFrame, header: list[Any], name: str) -> pd.DataFrame:

@@ -17,8 +17,11 @@ from autologistic.neighborhood.ids import locate
 from autologistic.notes import Note, Notes
 
 
-def key_columns(area: Sites, table: Table, on: Any) -> list[Any]:
-    """The table's columns that spell a site's id; none if its index does."""
+def key_columns(area: Sites, table: Table, on: Any, option: str = "on") -> list[Any]:
+    """The table's columns that spell a site's id; none if its index does.
+
+    `option` is the name under which the user gives `on`.
+    """
     if on is not None:
         return [
             resolve(name, table.frame.columns) for name in ([on] if isinstance(on, str) else on)
@@ -27,7 +30,7 @@ def key_columns(area: Sites, table: Table, on: Any) -> list[Any]:
     if own is None:
         raise InputError(
             f"To match {table.name} to the sites, name the sites' id column with id= (--id), "
-            "and the table's with on= (--on)."
+            f"and the table's with {option}= (--{option})."
         )
     if table.frame.index.name == own:
         return []
@@ -36,21 +39,24 @@ def key_columns(area: Sites, table: Table, on: Any) -> list[Any]:
     except InputError:
         if table.frame.shape[1] == 1:
             return list(table.frame.columns)
+        several = ", or several that spell them together" if option == "on" else ""
         raise InputError(
             f"{table.name} has no column '{own}'. Name the one that holds the sites' ids with "
-            f"on= (--on), or several that spell them together: {listing(table.frame.columns, 20)}."
+            f"{option}= (--{option}){several}: {listing(table.frame.columns, 20)}."
         ) from None
 
 
-def match_rows(area: Sites, table: Table, keys: list[Any]) -> tuple[Integers, Notes]:
+def match_rows(
+    site_ids: pd.Index, table: Table, keys: list[Any], option: str = "on"
+) -> tuple[Integers, Notes]:
     """The site of each row, or -1; and notes on the rows that have none."""
     ids, blank = _ids(table.frame, keys)
     sites = np.full(len(ids), -1)
-    sites[~blank] = locate(ids[~blank], area.frame.index)
+    sites[~blank] = locate(ids[~blank], site_ids)
     if (sites < 0).all():
         raise InputError(
             f"No id of {table.name}, such as {listing(ids[~blank], 3)}, is that of a site, such as "
-            f"{listing(area.frame.index, 3)}. Check id= (--id) and on= (--on)."
+            f"{listing(site_ids, 3)}. Check id= (--id) and {option}= (--{option})."
         )
     notes = []
     if blank.any():
@@ -94,7 +100,7 @@ def _ids(frame: pd.DataFrame, keys: list[Any]) -> tuple[pd.Index, Any]:
 def join(area: Area, source: Any, on: Any, hints: Hints) -> Area:
     table = vectors.open_rows(source, hints)
     keys = key_columns(area, table, on)
-    sites, notes = match_rows(area, table, keys)
+    sites, notes = match_rows(area.frame.index, table, keys)
     found = features.prepare(table, hints, keys=keys, locate=False)
     rows = found.frame.drop(columns=keys)[sites >= 0].set_axis(sites[sites >= 0])
     rows, repeats = _one_row_each(rows, area.frame.index, table.name)

@@ -13,7 +13,8 @@ from typing import Any
 from autologistic.errors import InputError
 from autologistic.gis import limits
 from autologistic.gis.hints import Hints
-from autologistic.gis.tables import downloads, headers, workbooks
+from autologistic.gis.tables import headers, workbooks
+from autologistic.gis.tables.downloads.layouts import large_download
 from autologistic.gis.tables.table import Table
 from autologistic.progress import Progress
 from autologistic.text import decode
@@ -26,7 +27,7 @@ _WRAPPED = re.compile(r'^"((?:[^"]|"")*)"$')
 def read_table(path: Path, sheet: str | None, hints: Hints) -> Table:
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path.name} is in a format that is not read. Save it as xlsx or CSV.")
-    if (download := downloads.large_download(path, hints)) is not None:
+    if (download := large_download(path, hints)) is not None:
         return download
     limits.check_bytes(path.stat().st_size, limits.MAX_TABLE_BYTES, path.name)
     if path.suffix.lower() in (".xlsx", ".xlsm"):

@@ -13,9 +13,12 @@ import shapely
 from autologistic.errors import InputError
 from autologistic.gis.hints import Hints
 from autologistic.gis.names import choose, split_source
-from autologistic.gis.tables import archives, downloads, layers, parquet
+from autologistic.gis.tables import archives, layers, parquet
+from autologistic.gis.tables.downloads import camtrap, ebird
+from autologistic.gis.tables.downloads.darwin_core import darwin_core
 from autologistic.gis.tables.table import Table
 from autologistic.gis.tables.text import TABLE_ENDINGS, read_table
+from autologistic.notes import Note
 
 _LAYERS = (".shp", ".gpkg", ".geojson", ".fgb", ".gdb", ".kml", ".gml", *parquet.ENDINGS)
 _DOCUMENTS = re.compile(r"(read.?me|licen[cs]e|rights|citations?|terms.of.use)\.txt", re.I)
@@ -37,7 +40,9 @@ def open_rows(source: Any, hints: Hints, layer: str | None = None) -> Table:
         raise InputError(f"{path.name} holds only macOS's remarks. Open {path.name[2:]} instead.")
     layer = ":".join(selectors) or layer
     try:
-        return _open(path, hints, layer)
+        if path.name == camtrap.DESCRIPTION:
+            path = path.absolute().parent
+        return _with_checklists(_open(path, hints, layer), path, hints)
     except OSError as error:
         raise InputError(f"{path.name} cannot be opened: {error}") from None
 
@@ -61,12 +66,12 @@ def _open(path: Path, hints: Hints, layer: str | None, depth: int = 0) -> Table:
 
 def _from_folder(folder: Path, name: str, hints: Hints, layer: str | None, depth: int) -> Table:
     files = sorted(file for file in folder.rglob("*") if not archives.is_shadow(file))
-    if layer in (None, "occurrence") and (table := downloads.darwin_core(files, name, hints)):
+    if layer in (None, "occurrence") and (table := darwin_core(files, name, hints)):
         return table
-    if layer is None and (ebird := downloads.ebird_files(files)):
-        table = _open(ebird[0], hints, None, depth)
-        events = None if ebird[1] is None else _open(ebird[1], hints, None, depth)
-        return replace(table, events=events, sources=tuple(filter(None, ebird)))
+    if layer is None and (observed := ebird.observations(files)):
+        return _with_checklists(_open(observed, hints, None, depth), observed, hints, files)
+    if layer is None and (table := camtrap.camtrap(files, name, lambda f: _open(f, hints, None))):
+        return table
     # Plain JSON and text beside a layer are its documentation.
     kinds = (_LAYERS, (".json",), TABLE_ENDINGS, archives.ENDINGS)
     files = [file for file in files if not _DOCUMENTS.fullmatch(file.name)]
@@ -81,6 +86,18 @@ def _from_folder(folder: Path, name: str, hints: Hints, layer: str | None, depth
         by_name = {file.relative_to(folder).as_posix(): file for file in found}
     if layer is None and {"occurrence", "verbatim"} <= set(by_name):
         layer = "occurrence"
-    return _open(
-        by_name[choose(layer, list(by_name), "layer", name, layers.CHOOSE)], hints, None, depth
-    )
+    chosen = by_name[choose(layer, list(by_name), "layer", name, layers.CHOOSE)]
+    return _with_checklists(_open(chosen, hints, None, depth), chosen, hints)
+
+
+def _with_checklists(
+    table: Table, path: Path, hints: Hints, others: list[Path] | None = None
+) -> Table:
+    """eBird lists every checklist in a file of its own, those without a find among them."""
+    if not hints.events or table.events is not None:
+        return table
+    if (file := ebird.checklists(path, others)) is None:
+        return table
+    note = Note("checklists-read", f"The checklists in {file.name} count as visits too.")
+    events, sources = _open(file, hints, None), (*table.sources, file)
+    return replace(table, events=events, notes=(*table.notes, note), sources=sources)
