@@ -8,7 +8,6 @@ from autologistic.analysis.file import read_analysis
 from autologistic.analysis.many import run_batch
 from autologistic.analysis.setup import Instructions, Show
 from autologistic.analysis.single import run_fit, run_saved
-from autologistic.analysis.sources import read_area
 from autologistic.batch.folder import MANIFEST
 from autologistic.errors import InputError
 from autologistic.gis import StudyArea
@@ -95,7 +94,7 @@ class Analysis(Instructions):
         3081
         """
         with chdir(self.file.parent if self.file else Path()):
-            return read_area(self.data, self.reading)
+            return self._read_sites()
 
     def run(
         self,

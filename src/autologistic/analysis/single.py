@@ -8,7 +8,6 @@ from pathlib import Path
 
 from autologistic.analysis import record
 from autologistic.analysis.setup import Instructions, Show
-from autologistic.analysis.sources import read_area
 from autologistic.api import storage
 from autologistic.api.archive import strict_json
 from autologistic.api.fit import Fit
@@ -35,7 +34,7 @@ from autologistic.workers import Client
 
 def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
     seed, out = resolve_seed(analysis.seed), analysis.out.expanduser()
-    area = read_area(analysis.data, analysis.reading, column_name(split_formula(formula)[0]))
+    area = analysis._read_sites(column_name(split_formula(formula)[0]))
     remarks = (Note("remark", text) for text in analysis.notes)
     area = area._noting(*remarks, sources=analysis._protected)
     model = Autologistic.from_formula(formula, area, **analysis._model_keywords)

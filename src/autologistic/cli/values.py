@@ -1,5 +1,6 @@
 """From the text of flags to the values that an analysis file would hold."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -68,6 +69,8 @@ def _covariates(texts: list[str]) -> dict[str, str] | list[str]:
 
 
 def _where(texts: list[str]) -> dict[str, list[str]]:
+    # `year>2000` becomes `year=>2000`, a column with the value ">2000".
+    texts = [text if "=" in text else re.sub("(?=[<>])", "=", text, count=1) for text in texts]
     kept = _pairs(texts, "--where", "COL=VALUE,VALUE")
     return {column: _parts(values) for column, values in kept.items()}
 
