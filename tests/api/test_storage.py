@@ -170,7 +170,7 @@ def test_a_file_of_version_1_still_loads():
     assert found.range["estimate"].to_dict() == pytest.approx(expected["range"], rel=1e-6)
 
 
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [2, 3, 4, 5])
 def test_a_file_with_smooths_still_loads(version):
     # Each was written once, by the release that brought its version, and is never to be remade.
     fit = al.load(SAVED / f"version-{version}.alfit")
@@ -179,6 +179,14 @@ def test_a_file_with_smooths_still_loads(version):
     assert_allclose(fit.summary().smooth_terms["chi2"], expected["chi2"], rtol=1e-6)
     found = fit.project("more: x = x + 0.1", method="exact", interval=None)
     assert found.range["estimate"].to_dict() == pytest.approx(expected["range"], rel=1e-6)
+
+
+def test_a_gaussian_file_of_version_5_still_loads():
+    fit = al.load(SAVED / "version-5-gaussian.alfit")
+    expected = json.loads((SAVED / "version-5-gaussian.json").read_text())
+    assert fit.params.to_dict() == expected["params"] and fit.scale == expected["scale"]
+    means = fit.project("more: x = x + 0.1").means["estimate"].to_dict()
+    assert means == pytest.approx(expected["means"], rel=1e-6)
 
 
 def test_a_fit_that_took_codes_for_numbers_still_opens(tmp_path):

@@ -88,9 +88,11 @@ def test_profile_limits_lie_where_exact_refits_lose_their_share_of_likelihood():
             refit = fit.model.with_settings(fixed={name: end}).fit("exact")
             assert 2 * (fit.llf - refit.llf) == pytest.approx(stats.chi2.isf(0.1, 1), abs=0.06)
     assert (abs(limits - fit.conf_int(0.1)).max(axis=1) > 0.2 * fit.bse).any()
-    summary = fit.summary(0.1)
-    assert "profile" in summary.facts["Intervals"]
-    np.testing.assert_array_equal(summary.table[["[0.05", "0.95]"]], limits)
+    unasked, asked = fit.summary(0.1), fit.summary(0.1, profile=True)
+    assert "conf_int(profile=True)" in unasked.facts["Intervals"]
+    np.testing.assert_array_equal(unasked.table[["[0.05", "0.95]"]], fit.conf_int(0.1))
+    np.testing.assert_array_equal(asked.table[["[0.05", "0.95]"]], limits)
+    np.testing.assert_array_equal(fit.conf_int(0.1, profile="auto"), limits)
 
 
 def test_profile_intervals_need_a_maximum_of_the_likelihood():

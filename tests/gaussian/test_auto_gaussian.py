@@ -7,6 +7,7 @@ import pytest
 import shapely
 from enumeration import maximise
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
 import autologistic as al
 
@@ -143,7 +144,7 @@ def test_a_pseudolikelihood_estimate_past_the_limit_is_not_trusted(tmp_path):
         ("only 0 surveyed sites", lambda: model_of(np.full(70, np.nan)).fit()),
         ("no links", lambda: model_of(Z, graph=np.zeros((70, 70))).fit()),
         ("no boundary 'fixed'", lambda: model_of(Z, "fixed")),
-        ("no method 'mcml'", lambda: model_of(Z).fit("mcml")),
+        ("no estimators that sample", lambda: model_of(Z).fit("mcml")),
     ],
 )
 def test_bad_input(message, make):
@@ -164,3 +165,97 @@ def test_maps_keep_the_inputs_order_and_gaps(tmp_path):
     assert written["filled"].isna().tolist() == [True] + [False] * 69
     assert fit.plot("filled").get_title() == "Filled in"
     assert "left out for a missing value" in str(fit.summary())
+
+
+def test_criteria_and_tests_follow_the_dense_likelihood():
+    fit, plain = model_of(GAPPY).fit(), model_of(GAPPY).with_settings(fixed={"eta": 0}).fit()
+    known = ~np.isnan(GAPPY)
+    ordinary = OLS(GAPPY[known], X[known]).fit()
+    assert plain.llf == pytest.approx(ordinary.llf) and plain.aic == pytest.approx(ordinary.aic + 2)
+    assert fit.aic == pytest.approx(8 - 2 * fit.llf)
+    assert fit.lr_test(plain).statistic == pytest.approx(2 * (fit.llf - ordinary.llf))
+    criteria = al.compare(model_of(GAPPY), boundaries=["free", "augmented"]).criteria
+    assert criteria["aic"][["free", "least squares"]].tolist() == pytest.approx(
+        [fit.aic, plain.aic]
+    )
+
+
+@pytest.mark.parametrize("boundary", ["free", "inner"])
+def test_profile_limits_lie_where_refits_lose_their_share_of_likelihood(boundary):
+    model = model_of(GAPPY, boundary)
+    fit = model.fit()
+    for name, ends in fit.conf_int(profile=True).iterrows():
+        for end in ends:
+            refit = model.with_settings(fixed={name: end}).fit()
+            assert 2 * (fit.llf - refit.llf) == pytest.approx(stats.chi2.isf(0.05, 1), abs=0.06)
+
+
+def test_smoothness_and_eta_maximise_the_dense_restricted_likelihood():
+    frame = pd.DataFrame({"z": GAPPY + 2 * np.sin(2 * X[:, 1]), "x": X[:, 1]})
+    fit = al.AutoGaussian.from_formula("z ~ s(x)", frame, GRAPH).fit()
+    known = ~np.isnan(GAPPY)
+    (fixed, bends), z = np.hsplit(fit.model.X[known], [2]), frame["z"][known].to_numpy()
+
+    def restricted(values):
+        if not abs(values[0]) < 1.5:
+            return -1e9
+        spread = covariance(values[0] / 10, np.exp(values[1]), "free")[known][:, known]
+        inverse = np.linalg.inv(spread + np.exp(values[2]) * bends @ bends.T)
+        information = fixed.T @ inverse @ fixed
+        left = z - fixed @ np.linalg.solve(information, fixed.T @ inverse @ z)
+        determinants = np.linalg.slogdet(inverse)[1] - np.linalg.slogdet(information)[1]
+        return (determinants - left @ inverse @ left) / 2
+
+    best, errors = maximise(restricted, np.array([0.5, 0.5, 1.0]))
+    variance = fit.model.core.unit**2 / fit.details["smoothing"]["s(x)"]
+    ours = [10 * fit.params["eta"], np.log(fit.scale), np.log(variance)]
+    np.testing.assert_allclose((ours - best) / errors, 0, atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["exact", "mple"])
+def test_a_smooth_that_is_not_needed_shrinks_in_any_units(method):
+    for size in (1e-6, 1e6):
+        frame = pd.DataFrame({"z": size * Z, "x": X[:, 1]})
+        line, smooth = (
+            al.AutoGaussian.from_formula(f"z ~ {term}", frame, GRAPH).fit(method)
+            for term in ("x", "s(x, k=30)")
+        )
+        assert (smooth.predict() - line.predict()).std() < line.bse["x"]
+
+
+def test_a_survey_without_neighbours_finds_the_size_of_eta_and_doubts_its_sign():
+    graph = al.Neighborhood.from_grid((15, 15))
+    spread = np.linalg.inv(np.eye(225) - 0.25 * graph.matrix.toarray())
+    z, seen = (
+        np.random.default_rng(1).multivariate_normal(np.zeros(225), spread),
+        ~(graph.cells % 2).any(1),
+    )
+    frame = pd.DataFrame({"z": np.where(seen, z, np.nan)})
+    model = al.AutoGaussian.from_formula("z ~ 0", frame, graph)
+    fit = model.fit()
+
+    def dense(eta):
+        own = np.linalg.inv(np.eye(225) - eta * graph.matrix.toarray())[seen][:, seen]
+        scale = z[seen] @ np.linalg.solve(own, z[seen]) / seen.sum()
+        return stats.multivariate_normal(cov=scale * own).logpdf(z[seen])
+
+    assert fit.converged and [note.code for note in fit.warnings] == ["sign-not-identified"]
+    assert fit.llf == pytest.approx(dense(fit.params["eta"])) and fit.params["eta"] > 0
+    assert fit.llf >= max(map(dense, np.linspace(0, 0.2545, 40))) > dense(0)
+    assert model_of(GAPPY).fit().warnings == []
+
+
+def test_a_projection_is_the_slopes_times_the_change():
+    fit = model_of(Z).fit()
+    one, two = (al.Scenario(f"up {step}", x=f"x + {step}") for step in (1, 2))
+    change = fit.project(two).means.loc["change"]
+    np.testing.assert_allclose(change, 2 * np.array([fit.params["x"], *fit.conf_int().loc["x"]]))
+    both = fit.project(al.Scenario.ensemble("both", [one, two]))
+    np.testing.assert_allclose(both.table["change"], 1.5 * fit.params["x"])
+    assert (
+        both.means.loc["change", "lower"]
+        < fit.params["x"]
+        < change.estimate
+        < both.means.loc["change", "upper"]
+    )
+    assert both.extrapolated.sum() == (X[:, 1] + 2 > X[:, 1].max()).sum()

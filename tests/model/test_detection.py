@@ -219,6 +219,13 @@ def test_clumped_effort_is_not_taken_for_a_scattered_range():
     assert least < 1.2 * fit.model.y.sum() and size < most
     assert fit.predict().sum() == pytest.approx(size, rel=0.15)
     assert "not the likelihood's maximum" in " ".join(fit.warnings)
+    top = fit.model.fit(seed=1, disable="held-detection")
+    assert top.llf > fit.llf and "held-detection" not in [note.code for note in top.adjustments]
+    assert "held-detection" in [note.code for note in fit.adjustments]
+    held = fit.model.with_settings(fixed={"detect[Intercept]": fit.params["detect[Intercept]"]})
+    by_hand = held.fit(start=fit.params)
+    np.testing.assert_allclose(by_hand.params, fit.params, atol=0.02 * fit.bse.min())
+    assert (by_hand.bse < fit.bse).all()
 
 
 def test_a_range_that_is_hardly_ever_missed_keeps_its_maximum():

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 import autologistic as al
+from autologistic.sampling import hamiltonian
 
 SITES, SMOOTH, STRENGTH = 160, "s(x, k=4, bs='gp')", 0.01
 X = np.linspace(0, 1, SITES)
@@ -14,12 +15,12 @@ PRESENT = (X > 0.7) ^ np.isin(np.arange(SITES), [108, 116])
 SEEN = (np.arange(SITES) % 3 > 0) & ((X < 0.1) | (X > 0.3))
 
 
-def transect(eta, y=PRESENT, **settings):
+def transect(eta, y=PRESENT, seed=1, **settings):
     frame = pd.DataFrame({"x": X, "y": np.where(SEEN, y, np.nan), "visits": 1})
     fixed = {"eta": eta} | settings.pop("fixed", {})
     graph = al.Neighborhood.from_grid((1, SITES))
     model = al.Autologistic.from_formula(f"y ~ {SMOOTH}", frame, graph, fixed=fixed, **settings)
-    return model.fit("exact", smoothing={SMOOTH: STRENGTH}, seed=1)
+    return model.fit("exact", smoothing={SMOOTH: STRENGTH}, seed=seed)
 
 
 def along_the_line(logits, eta, evidence):
@@ -66,7 +67,8 @@ def test_without_dependence_the_filled_map_and_its_limits_are_the_posteriors():
     # Where presence is all but ruled out, a mean rests on a few draws and its error is unsure.
     assert (np.abs(table["probability"] - filled @ weights) <= 4 * errors + 1e-3).all()
     # The share of the posterior beyond each limit. A seed's draws come from 128 independent chains.
-    tables = [fit.probabilities("large-scale", interval=0.9, seed=seed).table for seed in range(10)]
+    fits = (transect(0, seed=seed) for seed in range(10))
+    tables = [each.probabilities("large-scale", interval=0.9).table for each in fits]
     error = np.sqrt(0.05 * 0.95 * (1 / 1280 + np.sum(weights**2)))
     for site in (30, 80, 110):
         chances, limits = expit(logits[site]), [table.iloc[site] for table in tables]
@@ -122,3 +124,35 @@ def test_a_rough_average_is_still_held_to_its_precision(monkeypatch):
     found = transect(1.5).probabilities("filled", precision=1e-4, effort=0.1)
     assert not found.reliable
     assert {"imprecise", "rough-average"} <= {note.code for note in found.warnings}
+
+
+def test_a_mean_over_maps_that_did_not_settle_is_not_reliable(monkeypatch):
+    monkeypatch.setattr("autologistic.prediction.routes._MOST_ROUGH_SHARE", -1)
+    found = transect(1.5).probabilities("filled")
+    assert not found.reliable and [note.code for note in found.warnings] == ["rough-average"]
+
+
+def test_chains_that_hardly_move_make_what_rests_on_them_unreliable(monkeypatch):
+    assert transect(1.5).probabilities("filled", interval=0.9).reliable
+    for name in ("_FIRST_STEP", "_LONGEST_STEP"):
+        monkeypatch.setattr(hamiltonian, name, 1e-3)
+    fit = transect(1.5)
+    for found in (
+        fit.probabilities("filled"),
+        fit.probabilities(interval=0.9),
+        fit.project("up: x = x + 0.1"),
+    ):
+        assert not found.reliable and "chains-disagree" in [note.code for note in found.warnings]
+    assert fit.probabilities().reliable
+
+
+def test_the_chains_run_once_and_the_order_of_calls_changes_nothing(monkeypatch):
+    made, original = [], hamiltonian.HamiltonianChains.__init__
+    monkeypatch.setattr(
+        hamiltonian.HamiltonianChains, "__init__", lambda *given: made.append(original(*given))
+    )
+    one, other = transect(0), transect(0)
+    first = one.probabilities(interval=0.9).table
+    other.probabilities("filled", precision=0.004), other.range_size(), other.importance()
+    assert first.equals(other.probabilities(interval=0.9).table)
+    assert len(made) == 2

@@ -15,7 +15,7 @@ from smooth_sites import sites
 
 import autologistic as al
 from autologistic.figures.style import UNTRUSTED
-from autologistic.prediction.response import response_curves
+from autologistic.prediction.response import curves_on
 
 ODD = r"$\oops$"
 
@@ -39,6 +39,10 @@ def fit():
 def bayesian(fit):
     draws = fit.parameter_draws(8 * 50, np.random.default_rng(0))
     return drawn_areas.altered(fit, draws=draws, posterior=draws.reshape(8, 50, -1))
+
+
+def response_curves(fit, column, kind="marginal"):
+    return curves_on(fit._response_scale(kind), fit, column)
 
 
 def texts(ax):
@@ -171,12 +175,14 @@ def test_limits_may_be_an_array(fit):
         assert ax.child_axes[0].get_xlim() == (0.2, 0.6)
 
 
-def test_beside_a_trend_the_response_is_drawn_where_presence_is_in_doubt():
+@pytest.mark.parametrize("trend", ["s(east, north, k=10)", "s(lon, lat, k=10)", "col + row"])
+def test_beside_a_trend_the_response_is_drawn_where_presence_is_in_doubt(trend):
     frame = sites(side=30)
     frame["soil"] = np.where(frame["noise"] > 0.5, "clay", "sand")
     logits = 6 * (frame["x"] - 0.5) + frame["col"] - 25
     frame["y"] = (np.random.default_rng(1).random(len(frame)) < expit(logits)).astype(int)
-    formula = "y ~ x + soil + s(east, north, k=10)"
+    frame = frame.assign(lon=8 + frame.col / 50 + frame.row / 900, lat=47 - frame.row / 70)
+    formula = f"y ~ x + soil + {trend}"
     fit = al.Autologistic.from_formula(formula, frame, fixed={"eta": 0}).fit(seed=1)
     (curve,) = response_curves(fit, "x").curves.values()
     doubt = expit(logits) * expit(-logits)
@@ -186,3 +192,10 @@ def test_beside_a_trend_the_response_is_drawn_where_presence_is_in_doubt():
         # The band is four standard errors wide.
         assert abs(chance - truth) < upper - lower < 0.4
     assert len(next(iter(response_curves(fit, "soil").curves.values()))) == 2
+    assert set(fit.importance().index) == {"x", "soil", "position"}
+
+
+def test_a_smooth_climate_is_no_trend():
+    frame = sites().assign(temp=lambda t: np.sin(t.row / 5), rain=lambda t: np.cos(t.col / 4))
+    model = al.Autologistic.from_formula("y ~ s(temp, rain, k=10)", frame, fixed={"eta": 0})
+    assert set(model.fit(seed=1).importance().index) == {"temp", "rain"}

@@ -13,8 +13,8 @@ from matplotlib.image import imread
 import autologistic as al
 from autologistic.figures.style import ALERT
 from autologistic.report import pictures
+from autologistic.report.kinds import results_of
 from autologistic.report.outputs import _slugs
-from autologistic.report.results import Results
 from autologistic.report.verdicts import verdicts
 
 
@@ -113,7 +113,9 @@ def test_scenario_names_become_distinct_file_names():
 def test_verdicts_say_what_the_coefficients_mean(params, sentences):
     fit = fitted(drawn_areas.bare(), "present ~ temp + I(temp**2)")
     fit = drawn_areas.altered(fit, params=np.array(params, float), cov_root=0.1 * np.eye(4))
-    said = " ".join(each.text for each in verdicts(Results(fit, (), None, None, None))["The fit"])
+    said = " ".join(
+        each.text for each in verdicts(results_of(fit, (), None, None, None))["The fit"]
+    )
     assert [sentence for sentence in sentences if sentence not in said] == []
 
 

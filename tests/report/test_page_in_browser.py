@@ -14,8 +14,8 @@ from autologistic.figures.canvas import canvas_of
 from autologistic.figures.saving import Picture, Sheet
 from autologistic.figures.shapes import Outlines, Pixels, Points
 from autologistic.gis.output.scales import Scale
+from autologistic.report.kinds import results_of
 from autologistic.report.page import render_page
-from autologistic.report.results import Results
 
 MARKUP = '</script><b id="injected">{{ 7 * 7 }} $x$'
 FLAGS = [
@@ -59,7 +59,7 @@ def report(request, tmp_path_factory):
         al.write_report(fit, path, [warmer], title=MARKUP, settings={MARKUP: MARKUP})
     else:
         # The charts take long to draw, and do not depend on the form of the sites.
-        results = Results(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
+        results = results_of(fit, [warmer], MARKUP, {MARKUP: MARKUP}, None)
         page = render_page(results, {"checks": Picture(Sheet(len, 1, (1, 1), 20))})
         path.write_text(page, encoding="utf-8")
     return path, fit, warmer

@@ -33,6 +33,7 @@ class Analysis(Instructions):
         The folder for the results.
     reading, model, options : mapping
         Keywords of `read`, of `Autologistic.from_formula`, and of the estimator `method`.
+        ``model={"family": "gaussian"}`` fits an `AutoGaussian`.
     seed, scenarios, clamp, threshold
         As in `fit_many`.
     interval : float, optional

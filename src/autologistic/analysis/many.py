@@ -17,6 +17,7 @@ from autologistic.batch.presence import cautions_of, hints_and_choices
 from autologistic.batch.results import Batch
 from autologistic.batch.run import fit_many
 from autologistic.batch.species import FAILED, OK
+from autologistic.capabilities import refusal
 from autologistic.errors import InputError, warn, warnings_left_to_summary
 from autologistic.estimators.registry import parse_options
 from autologistic.gis import StudyArea
@@ -41,6 +42,8 @@ _SHARED = ("on", "unlisted", "crs", "encoding", "decimal", "nodata")
 
 
 def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
+    if analysis._family != "presence":
+        raise refusal("A batch of another family than presence", "gaussian-batch")
     if analysis.cross_validate:
         raise InputError("A batch does no cross-validation. Leave cross_validate out.")
     # The estimator's options share their keywords with the batch's own.

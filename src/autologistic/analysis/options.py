@@ -142,6 +142,10 @@ _MODEL = _section(
     Option("visits", "COL|FILE", "Each site's number of visits, or a table of visits."),
     Option("site", "COL", "The column of site ids in a table of visits."),
 )
+_FAMILY = Option(
+    "family", "F", "presence, or gaussian for a continuous response.", default="presence",
+    choices=("presence", "gaussian"), section="model",
+)
 _EFFORT = Option("effort", "X", "Multiplies the budget of sweeps.", "number", section="fit.options")
 _ESTIMATOR = (
     *_section("fit", _menu("method", "M", "mcml", "contraction", "mple", "coding", "adaptive",
@@ -151,6 +155,8 @@ _ESTIMATOR = (
     _EFFORT,
     Option("penalty", "", "Shrink the coefficients a little, as separation requires.", "switch",
            False, section="fit.options"),
+    Option("disable", "NAME", "Turn off a prior or correction that the summary lists, or all.",
+           repeatable=True, section="fit.options"),
     Option("option", "NAME=VALUE", "An option of the estimator, as in precision=0.02.",
            repeatable=True, section="fit", key="options", accepts=("table",)),
 )
@@ -186,7 +192,7 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         *_READING,
     ),
     "fit": (
-        _DATA, _FORMULA, _OUT, *_READING, *_MODEL, *_ESTIMATOR, *_PROJECTING,
+        _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_ESTIMATOR, *_PROJECTING,
         *_section("fit", _switch("cross_validate",
                                  "Add spatial block cross-validation to the report.")),
         *_REPORT, *_RUNNING, _SCHEDULER,
@@ -204,7 +210,7 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         _DATA, replace(_FORMULA, help='The right side, as in "~ temp + rain".'), _OUT,
         *_section("batch", _repeated("species", "COL", "A column, or a pattern such as 'sp_*'.",
                                      *_NAMES)),
-        *_READING, *_MODEL, *_ESTIMATOR, *_PROJECTING,
+        *_READING, _FAMILY, *_MODEL, *_ESTIMATOR, *_PROJECTING,
         *_section(
             "batch",
             _switch("maps", "Write a picture and a layer for each species.", True),

@@ -63,7 +63,12 @@ class Instructions:
         """Formulas from outside Python are never trusted to run Python."""
         outside = _state(self.model.get("outside", 0))
         of_visits = keywords_of_visits(self.reading, self.model.get("visits"))
-        return {**of_visits, **self.model, "outside": outside, "trusted": False}
+        own = {name: value for name, value in self.model.items() if name != "family"}
+        return {**of_visits, **own, "outside": outside, "trusted": False}
+
+    @property
+    def _family(self) -> str:
+        return self.model.get("family", "presence")
 
     def _read_sites(self, response: str | None = None) -> StudyArea:
         return read_area(self.data, self.reading, response, self.model.get("visits"))

@@ -5,13 +5,16 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from autologistic.analysis import record
+from autologistic.analysis.families import check_projecting, fit_of, model_of, projection_of
 from autologistic.analysis.setup import Instructions, Show
 from autologistic.api import storage
 from autologistic.api.archive import strict_json
 from autologistic.api.fit import Fit
-from autologistic.api.model import Autologistic, load
+from autologistic.api.loading import load
+from autologistic.api.result import Result
 from autologistic.display import Findings
 from autologistic.drafts import discard, together
 from autologistic.errors import InputError, listing, warn, warnings_left_to_summary
@@ -19,14 +22,14 @@ from autologistic.figures.overlays import read_outline
 from autologistic.formula.syntax import column_name, split_formula
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.gis.output.folders import UNFINISHED, mark_unfinished
-from autologistic.inputs.specification import Specification
+from autologistic.inputs.modelled import Modelled
 from autologistic.notes import Note, about, caution, problem, serious
+from autologistic.report.kinds import results_of
 from autologistic.report.outputs import OF_CROSS_VALIDATION, REPORT, write_results
 from autologistic.report.results import Results
-from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.futures import futures, loaded
-from autologistic.scenarios.projection import Projection
-from autologistic.scenarios.run import ProjectionOptions, project
+from autologistic.scenarios.maps import ScenarioMaps
+from autologistic.scenarios.run import ProjectionOptions
 from autologistic.scenarios.scenario import Scenario
 from autologistic.seeds import resolve_seed
 from autologistic.workers import Client
@@ -37,7 +40,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     area = analysis._read_sites(column_name(split_formula(formula)[0]))
     remarks = (Note("remark", text) for text in analysis.notes)
     area = area._noting(*remarks, sources=analysis._protected)
-    model = Autologistic.from_formula(formula, area, **analysis._model_keywords)
+    model = model_of(analysis, formula, area)
     outline = read_outline(area, analysis.outline)
     scenarios = _checked(model, analysis)
     for name in (storage.FILE_NAME, record.FILE_NAME, REPORT):
@@ -45,11 +48,11 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     shared = {"client": client} if client and analysis.options.get("bootstrap") else {}
     if client and not shared and not analysis.cross_validate:
         warn(["One fit has no use for a scheduler without --bootstrap or --cross-validate."])
-    fit = Fit._of(model, analysis.method, seed, {**analysis.options, **shared})
+    fit = fit_of(model, analysis.method, seed, {**analysis.options, **shared})
     earlier = _save_first(fit, out)
     projections = _projected(fit, scenarios, analysis._projecting, show)
     settings = {"Command": analysis.command, "Data": analysis.data, **analysis.reading}
-    results = Results(fit, projections, analysis.title, settings, None, outline)
+    results = results_of(fit, projections, analysis.title, settings, None, outline)
     written, failures = _write(results, out, show), list[Note]()
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
@@ -76,14 +79,14 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     options = replace(analysis._projecting, seed=analysis.seed)
     projections = _projected(fit, _checked(fit.model, analysis), options, show)
     settings = {"Command": analysis.command, "Saved fit": analysis.data}
-    results = Results(fit, projections, analysis.title, settings, None, analysis.outline)
+    results = results_of(fit, projections, analysis.title, settings, None, analysis.outline)
     with together():
         discard(check_target(out / record.FILE_NAME, area.sources))
         written = _write(results, out, show)
     return _finish(results, out, written, [], show)
 
 
-def _save_first(fit: Fit, out: Path) -> list[str]:
+def _save_first(fit: Result, out: Path) -> list[str]:
     """Save the fit, from which `project` can go on whatever happens next.
 
     An earlier run's report and record go at the same moment, since they describe another fit.
@@ -115,8 +118,9 @@ def _warn_of_leftovers(out: Path, names: Iterable[str]) -> None:
         warn([caution("earlier-results", text)])
 
 
-def _checked(model: Specification, analysis: Instructions) -> list[Scenario]:
+def _checked(model: Modelled, analysis: Instructions) -> list[Scenario]:
     """The scenarios with their layers read. A mistake in one shows now, before the long work."""
+    check_projecting(model, analysis._projecting)
     ready = [loaded(model, scenario) for scenario in analysis._scenarios]
     clamp = analysis._projecting.clamp
     for scenario in ready:
@@ -125,12 +129,12 @@ def _checked(model: Specification, analysis: Instructions) -> list[Scenario]:
 
 
 def _projected(
-    fit: Fit, scenarios: Iterable[Scenario], options: ProjectionOptions, show: Show
-) -> list[Projection[Fit]]:
+    fit: Result, scenarios: Iterable[Scenario], options: ProjectionOptions, show: Show
+) -> list[ScenarioMaps[Any]]:
     show(fit.summary())
     projections = []
     for scenario in scenarios:
-        projections.append(with_alternatives(project(fit, scenario, options)))
+        projections.append(projection_of(fit, scenario, options))
         show(f"\n{projections[-1].summary()}")
     return projections
 
@@ -138,13 +142,14 @@ def _projected(
 def _write(results: Results, out: Path, show: Show) -> list[Path]:
     with warnings_left_to_summary():
         written = write_results(results, out)
-    if results.fit.converged and (failed := serious(results.checks.verdicts)):
+    if results.fit.converged and results.checks and (failed := serious(results.checks.verdicts)):
         show(f"\n{Findings('Checks that the fit failed', {}, failed)}")
     return written
 
 
 def _validated(results: Results, client: Client, show: Show) -> tuple[Results, list[Note]]:
     """The results with their cross-validation, and why it failed, if it did."""
+    assert isinstance(results.fit, Fit)
     try:
         with warnings_left_to_summary():
             validation = results.fit.cross_validate(client=client)

@@ -23,12 +23,13 @@ from autologistic.inference.facts import presence_facts
 from autologistic.inference.hypotheses import ChiSquareTest
 from autologistic.inputs.record import as_area
 from autologistic.inputs.specification import Specification
+from autologistic.prediction.detection import detection_columns, detection_curve
 from autologistic.prediction.extent import Threshold, range_size
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.panels import binary_range, fit_panel, write_fitted_layer
 from autologistic.prediction.probabilities import MapRequest, Probabilities, probabilities
 from autologistic.prediction.regional import presence_scale
-from autologistic.prediction.response import ResponseScale, curves_on
+from autologistic.prediction.response import ResponseScale, covariates, curves_on
 from autologistic.prediction.routes import PRECISION
 from autologistic.progress import show_progress
 from autologistic.scenarios.alternatives import with_alternatives
@@ -142,10 +143,12 @@ class Fit(Result, Fitted):
 
         Parameters
         ----------
-        kind : {"marginal", "filled", "conditional", "large-scale", "relative", "discovery"}
-            Given the covariates alone; given also all that was observed; given also the site's
-            observed neighbours; from the covariates with η = 0; the marginal as a share of its
-            highest value; or that one more visit finds the species where it has not been found.
+        kind : str
+            "marginal", given the covariates alone; "filled", given also all that was observed;
+            "conditional", given also the site's observed neighbours; "large-scale", from the
+            covariates with η = 0; "relative", the marginal as a share of its highest value;
+            "discovery", that one more visit finds the species where it has not been found; or
+            "detection", that a visit finds it where it is present.
         area : StudyArea or GeoDataFrame, optional
             Another place to predict onto. From a fit of scattered plots onto cells or polygons,
             it gives what one more plot would find at each.
@@ -494,9 +497,10 @@ class Fit(Result, Fitted):
         Parameters
         ----------
         column : str
-        kind : {"marginal", "conditional"}
+        kind : {"marginal", "conditional", "detection"}
             The probability inside a region that has those covariates throughout; or three curves,
-            for when none, half or all of a site's neighbours are present.
+            for when none, half or all of a site's neighbours are present; or the chance that a
+            visit finds the species, which is also the default for a covariate of detection alone.
         ax : Axes, optional
             Where to draw; by default a new figure.
 
@@ -511,6 +515,9 @@ class Fit(Result, Fitted):
         >>> fit.plot_response("temp").get_xlabel()
         'temp'
         """
+        is_of_presence = column in covariates(self.model).columns
+        if kind == "detection" or (column in detection_columns(self) and not is_of_presence):
+            return detection_curve(self, column).draw(ax)
         return curves_on(self._response_scale(kind), self, column).draw(ax)
 
     def plot_trace(self, axes: Sequence[Axes] | Array | None = None) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from autologistic.api import storage
 from autologistic.api.fit import Fit
 from autologistic.arrays import Array
 from autologistic.errors import InputError, warn
@@ -34,7 +33,6 @@ from autologistic.model.parameters import Params
 from autologistic.neighborhood.exchange import GraphLike
 from autologistic.notes import serious
 from autologistic.progress import show_progress
-from autologistic.records import recast
 from autologistic.sampling.burn_in import sweep_limit
 from autologistic.seeds import Seed, resolve_seed, stream
 from autologistic.text import FilePath
@@ -123,8 +121,9 @@ class Autologistic(Specification):
         Parameters
         ----------
         formula : str
-            ``s(temp)`` is a penalised smooth, ``s(east, north)`` a spatial trend, and ``.`` every
-            covariate.
+            ``s(temp)`` is a penalised smooth, ``s(east, north)`` a spatial trend,
+            ``(1 | region)`` a random intercept, and ``.`` every covariate. The left side is a
+            column, or a comparison such as ``count > 0``.
         data : StudyArea or (Geo)DataFrame
         graph : optional
             Without it, the study area's own, or one built from the geometry.
@@ -227,7 +226,8 @@ class Autologistic(Specification):
         progress : bool, optional
             By default, bars are drawn in a terminal or a notebook.
         **options
-            `start`, `penalty` and `effort` for every method; docs/estimators.md lists the others.
+            `start`, `penalty`, `smoothing`, `disable` and `effort` for every method;
+            docs/estimators.md lists the others.
 
         Returns
         -------
@@ -338,13 +338,15 @@ class Autologistic(Specification):
     ) -> Selection[Fit]:
         """Screen every subset of the formula's terms, and refit the best by likelihood.
 
+        With `detection`, it chooses among the terms of both formulas.
+
         Parameters
         ----------
         criterion : {"aic", "bic"}
         refit : int
             How many subsets to refit.
         keep : sequence of str
-            Terms that every subset has.
+            Terms that every subset has. Those of detection are written "detect[wind]".
         max_terms : int, optional
         method, seed, n_jobs
             For the refits, as in `fit`.
@@ -418,34 +420,3 @@ class Autologistic(Specification):
                 else np.asarray(maps)
             )
             return simulation_study(self, truth, maps, method, options, seed, client)
-
-
-def load(path: FilePath, *, trusted: bool = False) -> Fit:
-    """Read a fit that `Fit.save` or the command line wrote. It needs none of the original files.
-
-    Parameters
-    ----------
-    path
-        The saved fit, or a folder of results that holds one.
-    trusted
-        Run the formula's terms as Python where they go beyond the listed functions. Otherwise such
-        terms keep their saved values, and nothing in the file is run.
-
-    Returns
-    -------
-    Fit
-
-    Examples
-    --------
-    >>> import autologistic as al
-    >>> y = [1, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 1]
-    >>> model = al.Autologistic(y, [1] * 16, al.Neighborhood.from_grid((4, 4)))
-    >>> fit = model.fit("exact")
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     al.load(fit.save(f"{folder}/small.alfit")).params.equals(fit.params)
-    True
-    """
-    fit = storage.read_fit(path, trusted)
-    fit.model = recast(fit.model, Autologistic)
-    return recast(fit, Fit)

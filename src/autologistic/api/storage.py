@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,13 +14,14 @@ from autologistic.api import archive
 from autologistic.arrays import Array
 from autologistic.errors import InputError, listing, warn
 from autologistic.estimators.estimate import Estimate
-from autologistic.formula.design import Design, build_design, formula_columns
+from autologistic.formula.design import Design, build_design, clean_covariates, formula_columns
 from autologistic.gis import StudyArea
 from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.record import Inputs
-from autologistic.inputs.visits import Visits
+from autologistic.inputs.visits import FOUND, Visits
 from autologistic.model.detection import Detection
 from autologistic.neighborhood.limits import MAX_GRID_CELLS
+from autologistic.neighborhood.storage import pack_table, unpack_table
 from autologistic.notes import codes_of, restored
 from autologistic.numerals import TextColumn
 from autologistic.prediction.estimated import Estimated
@@ -30,7 +32,10 @@ FORMAT, FORMAT_VERSION = "autologistic fit", 5
 FILE_NAME = "fit.alfit"
 _MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
 _VISIT_ARRAYS = ("site", "trials", "found", "design", "offset")
+_VISIT_MASKS = ("table_rows", "left_out")
 
+#: Values for the JSON document, and arrays.
+Stored: TypeAlias = tuple[Mapping[str, Any], Mapping[str, Array]]
 #: For the name of each kind of model, its class and that of its fit.
 Kinds: TypeAlias = Mapping[str, tuple[type[Modelled], type[Estimated]]]
 
@@ -50,33 +55,22 @@ def save(fit: Estimated, path: FilePath) -> Path:
 
 
 def write_fit(fit: Estimated, path: FilePath) -> None:
-    model, given = fit.model, fit.model._inputs
+    model, given, visits = fit.model, fit.model._inputs, fit.model._inputs.visits
     area, area_arrays = model.input_area.to_arrays()
     estimate, estimate_arrays = fit.estimate.to_arrays()
-    python_terms, visits = _python_values(model), given.visits
-    factors = model.design.factors if model.design else {}
-    bases = {text: factor.basis for text, factor in factors.items() if factor.n_smoothed}
-    # A fit takes the first format that holds it, and so stays open to older releases.
-    needs = {
-        2: visits or bases,
-        3: any(factor.fades for factor in factors.values()),
-        4: any(factor.names_its_basis for factor in factors.values()),
-        5: model._family != "presence"
-        or any(factor.is_random or factor.classes for factor in factors.values())
-        or (model.design and model.design.is_comparison)
-        or "disable" in fit.options,
-    }
-    notes = (*given.notes, *model.input_area.notes, *model.input_area.graph.notes)
+    design, design_arrays = _stored_design(model.design, model.area.frame)
     document = {
         "format": FORMAT,
-        "format_version": max((version for version in needs if needs[version]), default=1),
+        "format_version": _first_format_for(fit),
         "family": model._family,
         "formula": model.formula,
-        "python_terms": list(python_terms),
+        **design,
         "response": given.response,
         "names": given.names,
         "notes": given.notes,
-        "note_codes": codes_of(notes),
+        "note_codes": codes_of(
+            [*given.notes, *model.input_area.notes, *model.input_area.graph.notes]
+        ),
         "settings": {name: value for name, value in model.settings.items() if name != "names"},
         "fit": {"method": fit.method, "seed": fit.seed, "options": fit.options},
         "estimate": estimate,
@@ -86,17 +80,91 @@ def write_fit(fit: Estimated, path: FilePath) -> None:
         **archive.prefixed("area", area_arrays),
         **archive.prefixed("estimate", estimate_arrays),
         **{f"model/{name}": getattr(given, name) for name in _MODEL_ARRAYS},
-        **{f"terms/{number}": values for number, values in enumerate(python_terms.values())},
+        **design_arrays,
     }
-    if bases:
-        document["smooths"] = list(bases)
-    for number, basis in enumerate(bases.values()):
-        arrays |= archive.prefixed(f"smooths/{number}", basis)
     if visits:
-        document["detection"] = {"formula": visits.formula, "names": visits.detection.names}
-        arrays |= {f"visits/{name}": getattr(visits.detection, name) for name in _VISIT_ARRAYS}
-        arrays |= {} if visits.table_rows is None else {"visits/table_rows": visits.table_rows}
+        document["detection"], own = _stored_visits(visits)
+        arrays |= archive.prefixed("visits", own)
     archive.write_archive(path, document, arrays, model.input_area.sources)
+
+
+def _first_format_for(fit: Estimated) -> int:
+    """A fit takes the first format that holds it, and so stays open to older releases."""
+    model, design = fit.model, fit.model.design
+    factors = list(design.factors.values()) if design else []
+    needs = {
+        2: model._inputs.visits or any(factor.n_smoothed for factor in factors),
+        3: any(factor.fades for factor in factors),
+        4: any(factor.names_its_basis for factor in factors),
+        5: model._family != "presence"
+        or any(factor.is_random or factor.classes for factor in factors)
+        or any(term.columns[0] >= model.X.shape[1] for term in model.core.shrinkable)
+        or (design and design.is_comparison)
+        or "disable" in fit.options,
+    }
+    return max((version for version in needs if needs[version]), default=1)
+
+
+def _stored_design(design: Design | None, frame: pd.DataFrame) -> Stored:
+    """What working a formula out again cannot give: its Python terms, and its smooths' bases."""
+    factors = design.factors if design else {}
+    terms = list(design.python_terms) if design else []
+    smooths = [text for text, factor in factors.items() if factor.n_smoothed]
+    arrays = {}
+    for number, text in enumerate(terms):
+        values = factors[text].raw_values(frame)
+        arrays[f"terms/{number}"] = values if values.dtype.kind in "biuf" else values.astype(str)
+    for number, text in enumerate(smooths):
+        arrays |= archive.prefixed(f"smooths/{number}", factors[text].basis)
+    return {"python_terms": terms, **({"smooths": smooths} if smooths else {})}, arrays
+
+
+def _loaded_design(formula: str, frame: pd.DataFrame, stored: Stored, trusted: bool) -> Design:
+    document, arrays = stored
+    values = {text: arrays[f"terms/{i}"] for i, text in enumerate(document.get("python_terms", ()))}
+    bases = {
+        text: archive.within(f"smooths/{number}", arrays)
+        for number, text in enumerate(document.get("smooths", ()))
+    }
+    return build_design(
+        formula, frame, trusted=trusted, stored=None if trusted else values, bases=bases
+    )
+
+
+def _stored_visits(visits: Visits) -> Stored:
+    document = {"formula": visits.formula, "names": visits.detection.names}
+    arrays = {name: getattr(visits.detection, name) for name in _VISIT_ARRAYS}
+    arrays |= {n: rows for n in _VISIT_MASKS if (rows := getattr(visits, n)) is not None}
+    if (covariates := visits.covariates) is None:
+        return document, arrays
+    design, own = _stored_design(visits.design, covariates[visits.detection.trials > 0])
+    packed = pack_table(covariates.reset_index(drop=True))
+    return {**document, **design}, {**arrays, **own, "covariates": packed}
+
+
+def _loaded_visits(stored: Stored, area: StudyArea, trusted: bool) -> Visits:
+    document, arrays = stored
+    site, trials, found, matrix, offset = (arrays[name] for name in _VISIT_ARRAYS)
+    detection = Detection(
+        area.n_sites, site, trials, found, matrix, offset, tuple(document["names"])
+    )
+    visits = Visits(
+        document["formula"], detection, arrays.get("table_rows"), arrays.get("left_out")
+    )
+    formula, made = f"{FOUND} {visits.formula}", trials > 0
+
+    def described(covariates: pd.DataFrame) -> Visits:
+        design = _loaded_design(formula, covariates[made], stored, trusted)
+        _check_design(design, matrix[made], offset[made])
+        return replace(visits, covariates=covariates, design=design)
+
+    if "covariates" in arrays:
+        table = unpack_table(arrays["covariates"]).reindex(range(len(site)))
+        return described(table.set_axis(area.frame.index[site]))
+    # The earlier formats do not hold the covariates, but they may be the sites' own.
+    with suppress(InputError):
+        return described(clean_covariates(formula, area.frame.iloc[site])[0])
+    return visits
 
 
 def read_fit(path: FilePath, trusted: bool, kinds: Kinds) -> Estimated:
@@ -117,14 +185,6 @@ def saved_file(path: FilePath) -> Path:
     return existing_file(found / FILE_NAME) if found.is_dir() else found
 
 
-def _python_values(model: Modelled) -> dict[str, Array]:
-    if model.design is None:
-        return {}
-    factors = [model.design.factors[text] for text in model.design.python_terms]
-    values = {factor.text: factor.raw_values(model.area.frame) for factor in factors}
-    return {text: v if v.dtype.kind in "biuf" else v.astype(str) for text, v in values.items()}
-
-
 def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: bool) -> Inputs:
     whole = StudyArea.from_arrays(document["area"], archive.within("area", arrays))
     codes = document.get("note_codes")
@@ -139,18 +199,8 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
         raise ValueError("its model does not match its study area")
     design = None
     if document["formula"] is not None:
-        stored = {text: arrays[f"terms/{i}"] for i, text in enumerate(document["python_terms"])}
         area, whole = (_with_codes_as_numbers(each, document) for each in (area, whole))
-        design = build_design(
-            document["formula"],
-            area.frame,
-            trusted=trusted,
-            stored=None if trusted else stored,
-            bases={
-                text: archive.within(f"smooths/{number}", arrays)
-                for number, text in enumerate(document.get("smooths", ()))
-            },
-        )
+        design = _loaded_design(document["formula"], area.frame, (document, arrays), trusted)
         _check_design(design, matrix, offset)
     parts = (
         document["response"],
@@ -163,13 +213,9 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
     )
     visits = None
     if own := document.get("detection"):
-        site, trials, found, covariates, shift = (
-            arrays[f"visits/{name}"] for name in _VISIT_ARRAYS
-        )
-        detection = Detection(len(y), site, trials, found, covariates, shift, tuple(own["names"]))
-        if not np.array_equal(detection.recorded, y, equal_nan=True):
+        visits = _loaded_visits((own, archive.within("visits", arrays)), area, trusted)
+        if not np.array_equal(visits.detection.recorded, y, equal_nan=True):
             raise ValueError("its visits do not match its records")
-        visits = Visits(own["formula"], detection, arrays.get("visits/table_rows"))
     return Inputs(whole, area, kept, *parts, visits)
 
 

@@ -87,7 +87,8 @@ def _run_facts(fit: Fitted) -> dict[str, str]:
     details = fit.estimate.details
     facts = {"Method": f"{ESTIMATORS[fit.method].title} ({fit.method}), seed {fit.seed}"}
     if route := _route(details):
-        facts["Route"] = route
+        is_closed = fit.model.core.is_independent and details["route"] == "elimination"
+        facts["Route"] = "exact, since η is held at zero" if is_closed else route
     if "penalty" in details:
         facts["Penalty"] = f"normal, of scale {details['penalty']:g} on standardised effects"
     facts["Standard errors"] = _ERRORS.get(details.get("errors", ""), "Fisher information")

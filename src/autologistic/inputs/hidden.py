@@ -11,7 +11,13 @@ import pandas as pd
 
 from autologistic.arrays import Floats, Integers, Mask
 from autologistic.errors import InputError, listing
-from autologistic.formula.design import build_design, clean_covariates, formula_columns
+from autologistic.formula.design import (
+    build_design,
+    clean_covariates,
+    compared,
+    formula_columns,
+    response_columns,
+)
 from autologistic.formula.syntax import split_formula
 from autologistic.gis import StudyArea
 from autologistic.gis.hints import Hints
@@ -23,12 +29,10 @@ from autologistic.gis.presence.visits.species_table import species_table
 from autologistic.gis.rasters.sources import is_raster
 from autologistic.inputs.record import Inputs, as_area, formula_inputs
 from autologistic.inputs.replicates import one_map, with_replicates
-from autologistic.inputs.shorthand import POSITION, without_dots
-from autologistic.inputs.visits import Visits, parse_counts
+from autologistic.inputs.shorthand import POSITION, with_position, without_dots
+from autologistic.inputs.visits import FOUND, Visits, parse_counts
 from autologistic.model.detection import Detection
 from autologistic.notes import Note, Notes, caution
-
-_STAND_IN = "_found_"
 
 
 def is_visit_table(visits: Any, data: Any = None) -> bool:
@@ -54,10 +58,10 @@ def counted_inputs(
     formula: str, area: StudyArea, offset: Any, trusted: bool, detection: str, visits: Any
 ) -> Inputs:
     """The response counts the finds at each site, out of its number of `visits`."""
-    own = f"{_STAND_IN} ~ {split_formula(detection)[1]}"
+    own = f"{FOUND} ~ {split_formula(detection)[1]}"
     leave = [*formula_columns(own, area.frame.columns)[1], *[visits] * isinstance(visits, str)]
     formula = without_dots(formula, area, leave)
-    area, trials = _with_trials(area, visits)
+    area, trials = _with_trials(with_position(area, leave), visits)
     given = formula_inputs(formula, area, offset, trusted, parse_counts)
     sites, found, trials = np.arange(len(given.y)), given.y, trials[given.kept]
     covariates, notes = _covariates(own, None, sites, given.area)
@@ -72,9 +76,8 @@ def counted_inputs(
         )
         notes += (caution("records-without-visits", text),)
     trials = np.where(lacking, 0.0, trials)
-    detection_model = _detection(own, covariates, given, sites, trials, found, trusted)
-    blank = Visits(own.removeprefix(f"{_STAND_IN} "), detection_model, left_out=lacking)
-    return _hidden(given, blank, notes)
+    blank = _visits(own, covariates, given, sites, trials, found, trusted)
+    return _hidden(given, replace(blank, left_out=lacking), notes)
 
 
 def tabled_inputs(
@@ -92,18 +95,21 @@ def tabled_inputs(
     choices: Choices,
 ) -> Inputs:
     """The response is in a table of `visits`. With `replicate`, each of its values has a map."""
-    own = f"{_STAND_IN} ~ {split_formula(detection)[1]}"
+    own = f"{FOUND} ~ {split_formula(detection)[1]}"
     area = as_area(data, graph) if replicate is None else one_map(data, graph, replicate, site)
     # The formula cannot be parsed before the table's columns are known, so every word may be one.
     words = [quoted or bare for quoted, bare in re.findall(r"`([^`]*)`|([\w.]+)", own)]
-    response = formula_columns(f"{split_formula(formula)[0]} ~ 1", ())[0]
+    left = f"{split_formula(formula)[0]} ~ 1"
+    response, counted = formula_columns(left, ())[0], response_columns(left)[0]
     choices = replace(choices, on=site, covariates=words)
-    rows = read_visits(area, visits, response, hints, choices, replicate)
+    rows = read_visits(area, visits, counted, hints, choices, replicate)
+    rows = rows if response == counted else _passing(rows, left)
     if replicate is not None:
         area, rows = with_replicates(data, graph, area, rows, replicate, site)
     leave = formula_columns(own, [*area.frame.columns, *rows.table.frame.columns])[1]
     formula = without_dots(formula, area, [*leave, *as_list(replicate)])
     _require_columns_of_sites(formula, area, rows)
+    area = with_position(area, [name for name in leave if name not in rows.table.frame])
     area = area.assign(**{response: np.nan})._noting(sources=rows.sources)
     given = formula_inputs(formula, area, offset, trusted)
     rows = rows.take(given.kept[rows.site])
@@ -115,20 +121,35 @@ def tabled_inputs(
     rows, sites, covariates = rows.take(~lacking), sites[~lacking], covariates[~lacking]
     trials = made[~lacking].astype(float)
     try:
-        detection_model = _detection(own, covariates, given, sites, trials, rows.found, trusted)
+        blank = _visits(own, covariates, given, sites, trials, rows.found, trusted)
     except InputError as error:
         raise _of_visits(error) from None
     used = np.isin(np.arange(rows.n_rows), rows.row)
-    blank = Visits(own.removeprefix(f"{_STAND_IN} "), detection_model, used)
-    return _hidden(given, blank, rows.notes + notes)
+    return _hidden(given, replace(blank, table_rows=used), rows.notes + notes)
+
+
+def _passing(rows: VisitRows, formula: str) -> VisitRows:
+    """With only those finds that pass the comparison on the formula's left side."""
+    names = response_columns(formula)
+    columns = [resolve(name, rows.table.frame.columns) for name in names]
+    values = rows.cleaned(columns)[0].set_axis(names, axis=1)
+    if compared(formula, values.assign(**{names[0]: 0.0})).any():
+        raise InputError(
+            f"'{split_formula(formula)[0]}' holds for a count of 0, so it cannot say that a visit "
+            f"found the species. Write a test such as {names[0]} > 0."
+        )
+    passes = compared(formula, values).fillna(1.0).to_numpy()
+    return replace(rows, found=rows.found * passes)
 
 
 def _hidden(given: Inputs, visits: Visits, notes: Notes) -> Inputs:
-    hidden = replace(given, visits=visits, notes=(*given.notes, *notes))
+    hidden = replace(
+        given, visits=visits, notes=(*given.notes, *notes, *visits.formula_parts()[1].notes)
+    )
     return hidden.with_response(visits.detection.found)
 
 
-def _detection(
+def _visits(
     formula: str,
     covariates: pd.DataFrame,
     given: Inputs,
@@ -136,11 +157,13 @@ def _detection(
     trials: Floats,
     found: Floats,
     trusted: bool,
-) -> Detection:
+) -> Visits:
     if not (trials * ~np.isnan(found)).any():
         raise InputError("There is no visit with a known outcome. Check visits= (--visits).")
-    matrix, shift, names = _design(formula, covariates, trials > 0, trusted)
-    return Detection(len(given.y), sites, trials, found, matrix, shift, names)
+    # The formula is worked out on the visits alone: log(effort) has no value where there was none.
+    design = build_design(formula, covariates[trials > 0], trusted=trusted)
+    blank = Detection(len(given.y), sites, trials, found, np.zeros((len(sites), 0)), 0 * trials, ())
+    return Visits(formula, blank).described(covariates, design)
 
 
 def _left_out(covariates: pd.DataFrame, lacking: Mask, what: str) -> Note:
@@ -193,11 +216,11 @@ def _with_trials(area: StudyArea, visits: Any) -> tuple[StudyArea, Floats]:
     if isinstance(visits, str) and (visits in area.frame.columns or "." not in visits):
         values, name = area.frame[area.column(visits)], visits
     elif isinstance(visits, str | PathLike) or is_raster(visits):
-        sampled = area.with_covariates({_STAND_IN: visits})
-        values = sampled.frame[_STAND_IN]
+        sampled = area.with_covariates({FOUND: visits})
+        values = sampled.frame[FOUND]
         area = area._noting(*sampled.notes, sources=sampled.sources)
     else:
-        values = area.assign(**{_STAND_IN: visits}).frame[_STAND_IN]
+        values = area.assign(**{FOUND: visits}).frame[FOUND]
     return area, np.nan_to_num(parse_counts(values, name))
 
 
@@ -224,18 +247,6 @@ def _covariates(
             values = values.astype("string")
         columns[name] = values.array
     return clean_covariates(formula, pd.DataFrame(columns, area.frame.index[sites]))[0], notes
-
-
-def _design(
-    formula: str, covariates: pd.DataFrame, visited: Mask, trusted: bool
-) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """It is worked out on the visits alone: log(effort) has no value where there was none."""
-    design = build_design(formula, covariates[visited], trusted=trusted)
-    if any(factor.n_smoothed for factor in design.factors.values()):
-        raise InputError("Detection takes no penalised smooths. Use poly(x, 2) or cr(x, df=3).")
-    matrix, offset = np.zeros((len(visited), len(design.names))), np.zeros(len(visited))
-    matrix[visited], offset[visited] = design.matrix, design.offset
-    return matrix, offset, tuple(f"detect[{name}]" for name in design.names)
 
 
 def records_as_absences(area: StudyArea) -> list[Note]:

@@ -21,6 +21,7 @@ from autologistic.formula.syntax import parse_formula
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
 from autologistic.gis.states import parse_presence
+from autologistic.inputs.penalised import shrinkable_terms
 from autologistic.inputs.replicates import replicate_area
 from autologistic.inputs.shorthand import with_position, without_dots
 from autologistic.inputs.visits import Visits, parse_counts
@@ -70,7 +71,21 @@ class Inputs:
 
     @property
     def shrinkable(self) -> tuple[Shrinkage, ...]:
-        return () if self.design is None else shrinkable_terms(self.design)
+        own = () if self.design is None else shrinkable_terms(self.design)
+        if self.visits is None or self.visits.design is None:
+            return own
+        others = (term for term in shrinkable_terms(self.visits.design) if not term.is_optional)
+        return (*own, *(term.within("detect", len(self.names)) for term in others))
+
+    def with_formulas(self, formula: str, detection: str | None = None) -> "Inputs":
+        """The same observations, under formulas that read no other columns."""
+        assert self.design is not None
+        # A loaded fit may hold Python terms as values only, and they must not be run now.
+        design = build_design(formula, self.area.frame, trusted=not self.design.stored)
+        notes = (*(note for note in self.notes if note not in self.design.notes), *design.notes)
+        visits = self.visits and self.visits.with_formula(detection)
+        changed = replace(self, matrix=design.matrix, offset=design.offset, names=design.names)
+        return replace(changed, design=design, notes=notes, visits=visits)
 
     def hiding(self, sites: Mask) -> Floats:
         """The responses, with these sites not surveyed."""
@@ -100,20 +115,6 @@ class Inputs:
         area = self.area.assign(**{self.response: values})
         whole = area if self.kept.all() else self.input_area.assign(**{self.response: everywhere})
         return replace(self, input_area=whole, area=area, y=recorded, visits=visits)
-
-
-def shrinkable_terms(design: Design) -> tuple[Shrinkage, ...]:
-    found = []
-    for label, factor in design.single_factors.items():
-        columns = design.terms[label]
-        if factor.n_smoothed:
-            straight = 0 if factor.fades else factor.n_smoothed
-            found += [Shrinkage.of_smooth(*each, straight) for each in design.curves(label).items()]
-        elif factor.is_random:
-            found.append(Shrinkage.of_random(label, columns))
-        elif factor.levels and len(factor.levels) > 2:
-            found.append(Shrinkage.of_classes(label, columns, len(factor.levels)))
-    return tuple(found)
 
 
 def as_area(

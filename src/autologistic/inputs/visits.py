@@ -9,8 +9,13 @@ import pandas as pd
 from autologistic.arrays import Floats, Mask
 from autologistic.errors import InputError, listing
 from autologistic.formula.covariates import clean_covariate
+from autologistic.formula.design import Design, build_design
+from autologistic.formula.syntax import split_formula
 from autologistic.gis.states import is_presence, parse_presence
 from autologistic.model.detection import Detection
+
+#: The left side that makes a formula of detection a whole formula.
+FOUND = "_found_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +29,44 @@ class Visits:
     left_out
         Marks the sites that lack a covariate of detection. To keep their finds and drop their
         misses would make the species seem more common, so both are dropped.
+    covariates, design
+        What the formula reads in each row, and the formula as worked out on the visits that were
+        made. Files of the earlier formats do not hold them.
     """
 
     formula: str
     detection: Detection
     table_rows: Mask | None = None
     left_out: Mask | None = None
+    covariates: pd.DataFrame | None = None
+    design: Design | None = None
+
+    def described(self, covariates: pd.DataFrame, design: Design) -> "Visits":
+        """With this design of detection, which has a row for each visit that was made."""
+        made = self.detection.trials > 0
+        matrix, offset = np.zeros((len(made), len(design.names))), np.zeros(len(made))
+        matrix[made], offset[made] = design.matrix, design.offset
+        names = tuple(f"detect[{name}]" for name in design.names)
+        detection = replace(self.detection, design=matrix, offset=offset, names=names)
+        formula = f"~ {split_formula(design.formula)[1]}"
+        return replace(
+            self, formula=formula, detection=detection, covariates=covariates, design=design
+        )
+
+    def formula_parts(self) -> tuple[pd.DataFrame, Design]:
+        """The `covariates` and the `design`, for work that cannot do without them."""
+        if self.covariates is None or self.design is None:
+            raise InputError(
+                "This fit was saved in a format without its visits' covariates, so its formula of "
+                "detection cannot be worked out again. Fit the model again from the data."
+            )
+        return self.covariates, self.design
+
+    def with_formula(self, formula: str | None) -> "Visits":
+        covariates, design = self.formula_parts()
+        made = covariates[self.detection.trials > 0]
+        design = build_design(formula or design.formula, made, trusted=not design.stored)
+        return self.described(covariates, design)
 
     def finding(self, found: Floats, name: str, ids: pd.Index) -> "Visits":
         """The same visits with other outcomes."""

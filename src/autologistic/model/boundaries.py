@@ -109,8 +109,7 @@ def _inner(graph: Neighborhood) -> Boundary:
     edge, _ = _edge(graph, "inner")
     if edge.all():
         raise InputError(
-            "Every site lies on the edge, so the 'inner' boundary leaves none to model. "
-            "Use 'free' or 'augmented'."
+            "Every site lies on the edge, so the 'inner' boundary leaves none to model. Use 'free'."
         )
     return Boundary("inner", graph, given=edge)
 

@@ -15,8 +15,10 @@ from autologistic.estimators.hidden.separability import rests_on_effort
 from autologistic.estimators.loglik import log_likelihood
 from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.specification import Specification
+from autologistic.model.adjustments import AVERAGED_MAP
 from autologistic.model.family import Family
 from autologistic.model.plus_minus import conversion
+from autologistic.notes import Note
 from autologistic.prediction.estimated import Estimated
 from autologistic.sampling.annealing import LogConstant
 from autologistic.sampling.burn_in import sweep_limit
@@ -43,6 +45,19 @@ class Fitted(Estimated):
     @property
     def _maximises_likelihood(self) -> bool:
         return registry.ESTIMATORS[self.method].maximises_likelihood
+
+    @property
+    def _averages_smooths(self) -> bool:
+        """Whether a filled map is a mean over plausible parameters."""
+        core = self.model.core
+        has_smooths = any(not term.is_optional for term in core.shrunk) and not core.is_hidden
+        return has_smooths and self.estimate.uncertainty.is_posterior and self._allows(AVERAGED_MAP)
+
+    @property
+    def adjustments(self) -> list[Note]:
+        """The priors and corrections that acted, each with its reason. Its `code` turns it off."""
+        fills_gaps = self._averages_smooths and not self.model.core.surveyed.all()
+        return [*super().adjustments, *[AVERAGED_MAP.note] * fills_gaps]
 
     @property
     def describes_map(self) -> bool:

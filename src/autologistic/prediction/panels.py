@@ -24,6 +24,7 @@ _STYLES = {
     "filled": "probability",
     "discovery": "probability",
     "relative": "probability",
+    "detection": "probability",
     "observed": "presence",
     "residual": "residual",
 }
@@ -36,6 +37,7 @@ _PROBABILITIES = {
     "conditional": ("Conditional", "Probability given the neighbours"),
     "relative": ("Relative suitability", "Share of the highest probability"),
     "discovery": ("Where to look", "Chance that a visit finds it anew"),
+    "detection": ("Detection", "Chance that a visit finds it, where it is present"),
     "large-scale": ("Large-scale", "Probability with η = 0"),
 }
 KINDS = (*_PROBABILITIES, "observed", "residual", "error", "range")
@@ -124,7 +126,7 @@ def fit_table(fit: Fitted, interval: float | None, area: Any) -> tuple[pd.DataFr
             residual=_residuals(fit, table["probability"].to_numpy()),
         )
         others = (
-            ["filled", "discovery", "relative"]
+            ["filled", "discovery", "relative", "detection"]
             if core.is_hidden
             else ["filled"] * (not core.surveyed.all())
         )

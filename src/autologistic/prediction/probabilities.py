@@ -16,9 +16,9 @@ from autologistic.errors import (
     require_positive,
     warn,
 )
-from autologistic.model.adjustments import AVERAGED_MAP
 from autologistic.notes import Note, problem
 from autologistic.prediction.between import between_plots
+from autologistic.prediction.detection import detection_table
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.marginals import Marginals
 from autologistic.prediction.routes import (
@@ -32,7 +32,7 @@ from autologistic.prediction.targets import Target, other_sites, own_sites
 from autologistic.seeds import stream
 from autologistic.threads import limit_threads
 
-KINDS = ("marginal", "filled", "conditional", "large-scale", "relative", "discovery")
+KINDS = ("marginal", "filled", "conditional", "large-scale", "relative", "discovery", "detection")
 # These are another kind of map, times a factor at each site.
 _DERIVED = {"relative": "marginal", "discovery": "filled"}
 
@@ -94,13 +94,16 @@ def probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> Probabi
 
 
 def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> Probabilities:
-    method, interval = request.method, request.interval
+    method, interval, source = request.method, request.interval, fit.estimate.uncertainty
+    if request.kind == "detection":
+        table = detection_table(fit, area, interval)
+        return _judged(fit, request, table, True, list(source.warnings if interval else ()))
     target = own_sites(fit) if area is None else other_sites(fit, area, request.kind)
     kind = _DERIVED.get(request.kind, request.kind)
     if kind == "conditional" and fit.model.core.is_hidden:
         raise InputError(
             "The neighbours' true states are hidden, so there is no 'conditional' map. Use "
-            "'filled'."
+            "'marginal', or on the fitted sites 'filled'."
         )
     if target.between is not None and interval is not None:
         raise InputError("A map between plots has no intervals yet. Leave interval= out.")
@@ -110,13 +113,12 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
         else target.family
     )
     params, rng = fit.estimate.params, stream(fit._seed(request.seed), kind)
-    source = fit.estimate.uncertainty
     with limit_threads(None):
         if target.between is not None and kind != "large-scale":
             found = between_plots(
                 fit, target.between, family.predictor(params), filled=kind == "filled"
             )
-        elif kind == "filled" and averages_smooths(fit) and np.isnan(target.y).any():
+        elif kind == "filled" and fit._averages_smooths and np.isnan(target.y).any():
             found = averaged(
                 family, source, rng, method, precision=request.precision, effort=request.effort
             )
@@ -138,20 +140,19 @@ def quiet_probabilities(fit: Fitted, request: MapRequest, area: Any = None) -> P
         columns = {name: values * factor for name, values in columns.items()}
     if request.kind == "marginal" or (request.kind == "filled" and fit.model.core.is_hidden):
         warnings += fit.estimate.map_warnings
-    if not fit.converged:
-        warnings.append(
-            problem("untrusted-fit", "These probabilities come from a fit that cannot be trusted.")
-        )
     table = pd.DataFrame(columns, index=target.ids[target.kept]).reindex(target.ids)
-    is_sure = found.reliable and fit.converged and not (interval and source.warnings)
-    return Probabilities(request.kind, table, is_sure, list(dict.fromkeys(warnings)))
+    return _judged(fit, request, table, found.reliable, warnings)
 
 
-def averages_smooths(fit: Fitted) -> bool:
-    """Whether the filled map is a mean over plausible parameters; see `AVERAGED_MAP`."""
-    core = fit.model.core
-    has_smooths = any(not term.is_optional for term in core.shrunk) and not core.is_hidden
-    return has_smooths and fit.estimate.uncertainty.is_posterior and fit._allows(AVERAGED_MAP)
+def _judged(
+    fit: Fitted, request: MapRequest, table: pd.DataFrame, is_settled: bool, warnings: list[Note]
+) -> Probabilities:
+    if not fit.converged:
+        text = "These probabilities come from a fit that cannot be trusted."
+        warnings = [*warnings, problem("untrusted-fit", text)]
+    has_rough_limits = request.interval is not None and fit.estimate.uncertainty.warnings
+    is_reliable = is_settled and fit.converged and not has_rough_limits
+    return Probabilities(request.kind, table, is_reliable, list(dict.fromkeys(warnings)))
 
 
 def _factor(fit: Fitted, kind: str, probability: Floats) -> Floats:

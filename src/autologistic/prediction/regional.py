@@ -87,7 +87,7 @@ def regional_curve(fit: Fitted) -> RegionalCurve:
 
 def presence_scale(fit: Fitted, marginal: Floats, kind: str) -> ResponseScale:
     """`marginal` is the fitted map. Beside a trend, the curves are those of the range's edge."""
-    require_choice("kind of response", kind, KINDS)
+    require_choice("kind of response", kind, (*KINDS, "detection"))
     core, params = fit.model.core, plausible_rows(fit)
 
     def conditional(share: float, predictor: Floats, row: int) -> Floats:

@@ -134,7 +134,10 @@ def _endings(area: StudyArea) -> list[str]:
 
 
 def _tables(results: Results) -> dict[str, Writer]:
-    makers = {"coefficients": partial(_coefficients, results), **results.tables()}
+    makers: dict[str, Callable[[], pd.DataFrame]] = {
+        "coefficients": partial(_coefficients, results)
+    }
+    makers |= results.tables()
     if len(results.importance):
         makers["importance"] = partial(_importance, results)
     return {f"{name}.csv": partial(_write_csv, make) for name, make in makers.items()}

@@ -1,6 +1,7 @@
 """What a report shows of a model of presence and absence."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -10,14 +11,18 @@ import pandas as pd
 from autologistic.api.fit import Fit
 from autologistic.checks.goodness import Checks
 from autologistic.display import shown
+from autologistic.errors import InputError
 from autologistic.figures.panels import Panel
 from autologistic.notes import Note
+from autologistic.prediction.detection import detection_columns, detection_curve
 from autologistic.prediction.panels import fit_panel
+from autologistic.prediction.response import Response
 from autologistic.report.results import Results
 from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.projection import Projection
 
 _MOST_SITES_WITH_INTERVAL = 100_000
+_MOST_CURVES = 6
 
 
 class PresenceResults(Results):
@@ -100,6 +105,14 @@ class PresenceResults(Results):
     @cached_property
     def checks(self) -> Checks:
         return self.fit.check()
+
+    @cached_property
+    def other_curves(self) -> list[Response]:
+        found = []
+        for column in detection_columns(self.fit)[:_MOST_CURVES]:
+            with suppress(InputError):
+                found.append(detection_curve(self.fit, column))
+        return found
 
     @cached_property
     def range_size(self) -> pd.DataFrame:

@@ -19,6 +19,8 @@ from autologistic.notes import caution
 
 # A share of the sites; and a share of η's standard error, below which the correction is nothing.
 _SPARSE, _SLIGHT_SHIFT = 0.5, 0.1
+# The ridge's share of η's precision.
+_NEGLIGIBLE = 1e-3
 
 _CONFOUNDED = caution(
     ETA_OR_TREND,
@@ -36,7 +38,7 @@ def widen_errors(fitting: Fitting) -> Fitting:
     model, estimate = fitting.model, fitting.estimate
     spread = _spread(model, estimate)
     variance, ridge = float(spread @ spread), model.eta_ridge
-    if not (ridge > 0 and variance > 0) or estimate.is_posterior:
+    if not ridge * variance > _NEGLIGIBLE or estimate.is_posterior:
         return fitting
     fitting = fitting.giving(estimate, adjustments.ETA_CORRECTION)
     if estimate.draws is not None:
@@ -75,10 +77,10 @@ def compare_with_independence(fitting: Fitting) -> Fitting:
         llf = log_likelihood(model.plain_terms(estimate.params), estimate.params, rng, limit).value
     gain = aic - (2 * estimate.details["edf_total"] - 2 * llf)
     text = (
-        "These data cannot tell dependence from smooths that bend a little more: without "
-        f"dependence the AIC is lower by {-gain:.1f}. η looks significant only because its "
-        "standard error takes the smoothness as known. The maps hold, but do not report η from "
-        "this fit; to measure dependence, leave out the terms that vary slowly over the map."
+        "These data cannot tell dependence from the terms that vary slowly over the map: with "
+        f"η = 0, and those terms shrunk less, the AIC is lower by {-gain:.1f}. η looks significant "
+        "only because its standard error takes their shrinkage as known. The maps hold, but do "
+        "not report η from this fit."
     )
     is_new = gain < 0 and not estimate.has(ETA_OR_TREND)
     return fitting.giving(
