@@ -9,6 +9,7 @@ from .api.model import Autologistic as Autologistic
 from .batch.results import Batch as Batch
 from .batch.run import fit_many as fit_many
 from .checks.goodness import Checks as Checks
+from .checks.survey import Score as Score
 from .checks.validation.result import CrossValidation as CrossValidation
 from .display import Findings as Findings
 from .errors import AutologisticWarning as AutologisticWarning

@@ -6,6 +6,7 @@ from pathlib import Path
 from autologistic.analysis import record
 from autologistic.analysis.file import read_analysis
 from autologistic.analysis.many import run_batch
+from autologistic.analysis.predicting import run_prediction
 from autologistic.analysis.setup import Instructions, Show
 from autologistic.analysis.single import run_fit, run_saved
 from autologistic.batch.folder import MANIFEST
@@ -38,13 +39,26 @@ class Analysis(Instructions):
         As in `fit_many`.
     interval : float, optional
         The level of the ranges' intervals; 0 for none.
+    grid : str, optional
+        Cells or polygons on which to map and project, in place of the fitted sites.
+    grid_covariates : optional
+        Its rasters, as `covariates` in `read`; by default those of `reading`.
+    dispersal, years, barrier
+        As in `Fit.project`.
     cross_validate : bool
+    holdout : mapping, optional
+        The sites to leave out and score the fit on, chosen as by `where` in `read`.
+    survey : str, optional
+        Another survey to score the fit on. It is read as `data` is.
     outline : str, optional
         A layer of polygons, whose borders are drawn over the maps.
     title, notes, command
         For the report: its heading, remarks on the data, and how to repeat the run.
     batch : mapping, optional
         `species`, `maps` and `include_untrusted` of `fit_many`, for a run of many species.
+    prediction : mapping, optional
+        `saved`, a saved fit, to predict from at `data` into the file `out`; and perhaps `kind`,
+        `transfer`, `range_size` and `score`, as in ``autologistic predict``.
     file : Path, optional
         The analysis file, from whose folder the other paths start.
 
@@ -133,13 +147,16 @@ class Analysis(Instructions):
             raise InputError("A scheduler is no option of the estimator. Give it with --scheduler.")
         folder = self.file.parent if self.file else Path()
         out = self.out.expanduser()
-        with chdir(folder), limit_threads(n_jobs), show_progress(progress), hold_folder(out):
-            _refuse_other_kind(self.out, batch=self.batch is not None)
-            if self.formula is None:
-                return run_saved(self, show)
-            with connect(client) as cluster:
-                run = run_fit if self.batch is None else run_batch
-                return run(self, self.formula, cluster, show)
+        with chdir(folder), limit_threads(n_jobs), show_progress(progress):
+            if self.prediction is not None:
+                return run_prediction(self, show, **self.prediction)
+            with hold_folder(out):
+                _refuse_other_kind(self.out, batch=self.batch is not None)
+                if self.formula is None:
+                    return run_saved(self, show)
+                with connect(client) as cluster:
+                    run = run_fit if self.batch is None else run_batch
+                    return run(self, self.formula, cluster, show)
 
 
 def _refuse_other_kind(out: Path, *, batch: bool) -> None:

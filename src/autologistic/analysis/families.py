@@ -14,10 +14,13 @@ from autologistic.capabilities import refusal
 from autologistic.errors import InputError, require_choice
 from autologistic.gaussian import projection
 from autologistic.gis import StudyArea
+from autologistic.inputs.elsewhere import inputs_at
 from autologistic.inputs.modelled import Modelled
 from autologistic.prediction.extent import RULES
+from autologistic.prediction.targets import places_for
 from autologistic.scenarios import run
 from autologistic.scenarios.alternatives import with_alternatives
+from autologistic.scenarios.dispersal import Dispersal, with_dispersal
 from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.scenarios.scenario import Scenario
 
@@ -42,9 +45,16 @@ def model_of(analysis: Instructions, formula: str, area: StudyArea) -> Modelled:
     return AutoGaussian.from_formula(formula, area, **own)
 
 
-def check_projecting(model: Modelled, options: run.ProjectionOptions) -> None:
-    if isinstance(model, AutoGaussian) and options.threshold != RULES[0]:
+def check_projecting(model: Modelled, analysis: Instructions, area: StudyArea) -> None:
+    """`area` is the map that will be projected."""
+    if isinstance(model, AutoGaussian) and analysis._projecting.threshold != RULES[0]:
         raise refusal("A threshold", "gaussian-presence")
+    if dispersal := analysis._dispersal:
+        if isinstance(model, AutoGaussian):
+            raise refusal("Dispersal", "gaussian-presence")
+        if not analysis.scenarios:
+            raise InputError("dispersal (--dispersal) needs a scenario, in which to spread.")
+        dispersal.paths(area)
 
 
 def fit_of(model: Modelled, method: str, seed: int, options: Mapping[str, Any]) -> Result:
@@ -54,9 +64,15 @@ def fit_of(model: Modelled, method: str, seed: int, options: Mapping[str, Any]) 
 
 
 def projection_of(
-    fit: Result, scenario: Scenario, options: run.ProjectionOptions
+    fit: Result,
+    scenario: Scenario,
+    options: run.ProjectionOptions,
+    grid: StudyArea | None = None,
+    dispersal: Dispersal | None = None,
 ) -> ScenarioMaps[Any]:
     if isinstance(fit, GaussianFit):
-        return projection.project(fit, scenario, fit.model._inputs, options.clamp, options.level(0))
+        sites = fit.model._inputs if grid is None else inputs_at(fit.model, grid)[0]
+        return projection.project(fit, scenario, sites, options.clamp, options.level(0))
     assert isinstance(fit, Fit)
-    return with_alternatives(run.project(fit, scenario, options))
+    places = None if grid is None else places_for(fit, grid, None)
+    return with_alternatives(with_dispersal(run.project(fit, scenario, options, places), dispersal))

@@ -44,6 +44,9 @@ _SHARED = ("on", "unlisted", "crs", "encoding", "decimal", "nodata")
 def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
     if analysis._family != "presence":
         raise refusal("A batch of another family than presence", "gaussian-batch")
+    for name in ("grid", "dispersal", "holdout", "survey"):
+        if getattr(analysis, name):
+            raise InputError(f"{name} is for one species, and not for a batch. Leave it out.")
     if analysis.cross_validate:
         raise InputError("A batch does no cross-validation. Leave cross_validate out.")
     # The estimator's options share their keywords with the batch's own.

@@ -143,7 +143,7 @@ _MODEL = _section(
     Option("site", "COL", "The column of site ids in a table of visits."),
 )
 _FAMILY = Option(
-    "family", "F", "presence, or gaussian for a continuous response.", default="presence",
+    "family", "F", "presence (default), or gaussian for a continuous response.",
     choices=("presence", "gaussian"), section="model",
 )
 _EFFORT = Option("effort", "X", "Multiplies the budget of sweeps.", "number", section="fit.options")
@@ -160,26 +160,49 @@ _ESTIMATOR = (
     Option("option", "NAME=VALUE", "An option of the estimator, as in precision=0.02.",
            repeatable=True, section="fit", key="options", accepts=("table",)),
 )
+_INTERVAL = Option(
+    "interval", "LEVEL", "For the ranges; 0 for none. 0.95, but not on huge maps or batches.",
+    "number", section="projection",
+)
 _PROJECTING = (
     *_section("", _repeated("scenario", "TEXT", 'As in "warmer: temp = temp + 2".', "list")),
     *_section(
         "projection",
         _switch("clamp", "Hold scenarios within the fitted covariates' range."),
-        Option("interval", "LEVEL",
-               "For the ranges; 0 for none. 0.95, but not on huge maps or batches.", "number"),
+        _INTERVAL,
         Option("threshold", "RULE", "For binary ranges: max-tss, area or a probability.",
                default="max-tss", accepts=("text", "number")),
     ),
+)
+_ON_A_GRID = _section(
+    "projection",
+    Option("grid", "DATA", "Cells or polygons to map and project on, as for a fit of plots."),
+    _repeated("grid_covariate", "[NAME=]RASTER", "For --grid, if not those of --covariate.",
+              *_FILES, key="grid_covariates"),
+    Option("dispersal", "KM", "The spread in a year, for the range that can be reached.", "number"),
+    Option("years", "N", "The time that --dispersal has.", "number"),
+    Option("barrier", "FILE|COL", "Lines, polygons or cells that dispersal cannot cross."),
+)
+_TESTING = _section(
+    "fit",
+    _switch("cross_validate", "Add spatial block cross-validation to the report."),
+    _repeated("holdout", "COL=A,B", "Leave these sites out, and score the fit on them.", "table"),
+    Option("survey", "DATA", "Score the fit on this other survey, which is read as DATA is."),
+)
+_SAVED = Option(
+    "saved", "SAVED", "A saved fit, or the folder of a fit.", "path", required=True, positional=True
 )
 _REPORT = _section(
     "",
     Option("title", "TEXT", "The report's title."),
     Option("outline", "FILE", "Polygons whose borders go over the maps."),
 )
+_JSON = _switch("json", "Print one JSON object a line, for other programs.")
 _RUNNING = (
     Option("seed", "N", "The same seed gives the same results.", "integer", section=""),
     Option("threads", "N", "Use at most this many threads.", "integer"),
     _switch("progress", "Bars; by default, in a terminal.", None),
+    _JSON,
 )
 _SCHEDULER = Option("scheduler", "ADDRESS", "A Dask scheduler for species, replicates and folds.")
 
@@ -189,19 +212,26 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         _DATA,
         Option("plot", "FILE.png", "Draw the links, islands and edge sites.", "path"),
         Option("weights", "FILE.gal", "Write the links as a GAL or GWT file.", "path"),
-        *_READING,
+        *_READING, _JSON,
     ),
     "fit": (
         _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_ESTIMATOR, *_PROJECTING,
-        *_section("fit", _switch("cross_validate",
-                                 "Add spatial block cross-validation to the report.")),
-        *_REPORT, *_RUNNING, _SCHEDULER,
+        *_ON_A_GRID, *_TESTING, *_REPORT, *_RUNNING, _SCHEDULER,
     ),
     "demo": (replace(_OUT, required=False, default="demo-output"), *_RUNNING),
+    "predict": (
+        _SAVED, replace(_DATA, help="The places: points, polygons, a table or a raster."),
+        replace(_OUT, metavar="FILE", help="A .tif, .gpkg, .csv or other layer or table."),
+        _menu("kind", "K", "marginal", "filled", "large-scale", "relative"),
+        replace(_INTERVAL, help="For the limits; 0.95 by default, and 0 for none."),
+        _switch("transfer", "Whether to put the model on DATA's own graph.", None),
+        _switch("range_size", "Also add up the occupied area."),
+        _switch("score", "Also score the predictions on DATA's own responses."),
+        *_READING, *_RUNNING,
+    ),
     "project": (
-        Option("saved", "SAVED", "A saved fit, or the folder of a fit.", "path",
-               required=True, positional=True),
-        _OUT, *_PROJECTING,
+        _SAVED, _OUT, *_PROJECTING, *_ON_A_GRID,
+        Option("xy", "X,Y", "The columns of coordinates, if --grid is a table."),
         Option("crs", "CRS", "For layers that declare none."),
         Option("nodata", "VALUE", "For layers that declare none.", "number"),
         replace(_EFFORT, default=1.0), *_REPORT, *_RUNNING,
@@ -230,8 +260,8 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
 def keys_of(section: str) -> dict[str, tuple[KeyType, ...]]:
     """The keys of one table of an analysis file, and what each takes.
 
-    >>> keys_of("projection")
-    {'clamp': ('switch',), 'interval': ('number',), 'threshold': ('text', 'number')}
+    >>> keys_of("projection")["threshold"]
+    ('text', 'number')
     """
     options = (option for options in COMMANDS.values() for option in options)
     return {option.key: option.accepts for option in options if option.section == section}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from autologistic.notes import Note
+from autologistic.report.grid import GridMaps
 from autologistic.report.results import Results
 from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.version import __version__
@@ -48,8 +49,20 @@ def fit_record(results: Results, doubts: Sequence[Note], files: Sequence[str]) -
         "scenarios": {
             projection.name: _projection(results, projection) for projection in results.projections
         },
+        "grid": results.grid and _grid(results.grid),
+        "score": results.score and results.score.scores.to_dict("index"),
         "settings": results.settings,
         "files": list(files),
+    }
+
+
+def _grid(grid: GridMaps) -> dict[str, Any]:
+    size = None if grid.range_size is None else grid.range_size.to_dict("index")
+    return {
+        "n_sites": grid.area.n_sites,
+        "reliable": grid.reliable,
+        "range_size": size,
+        "notes": grid.notes,
     }
 
 

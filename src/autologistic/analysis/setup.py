@@ -9,6 +9,7 @@ from autologistic.analysis.sources import keywords_of_visits, read_area
 from autologistic.errors import InputError
 from autologistic.gis import StudyArea
 from autologistic.prediction.extent import Threshold
+from autologistic.scenarios.dispersal import Dispersal
 from autologistic.scenarios.run import ProjectionOptions
 from autologistic.scenarios.scenario import Scenario, as_scenarios
 
@@ -32,10 +33,18 @@ class Instructions:
     clamp: bool = False
     interval: float | None = None
     threshold: Threshold = "max-tss"
+    grid: str | None = None
+    grid_covariates: Any = None
+    dispersal: float | None = None
+    years: float | None = None
+    barrier: str | None = None
     cross_validate: bool = False
+    holdout: Mapping[str, Any] | None = None
+    survey: str | None = None
     outline: str | None = None
     title: str | None = None
     batch: Mapping[str, Any] | None = None
+    prediction: Mapping[str, Any] | None = None
     notes: Sequence[str] = ()
     command: str | None = None
     file: Path | None = None
@@ -49,7 +58,8 @@ class Instructions:
     def _protected(self) -> list[Path]:
         """Inputs besides the sites' own, which no output may replace."""
         layers = [path for scenario in self._scenarios for path in scenario._files]
-        return layers if self.file is None else [self.file, *layers]
+        barrier = [Path(self.barrier)] if self.barrier and Path(self.barrier).is_file() else []
+        return [*filter(None, [self.file]), *layers, *barrier]
 
     @property
     def _projecting(self) -> ProjectionOptions:
@@ -57,6 +67,10 @@ class Instructions:
         return ProjectionOptions(
             self.clamp, level, effort=self.options.get("effort", 1.0), threshold=self.threshold
         )
+
+    @property
+    def _dispersal(self) -> Dispersal | None:
+        return Dispersal.of(self.dispersal, self.years, self.barrier)
 
     @property
     def _model_keywords(self) -> dict[str, Any]:

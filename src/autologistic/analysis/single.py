@@ -9,7 +9,9 @@ from typing import Any
 
 from autologistic.analysis import record
 from autologistic.analysis.families import check_projecting, fit_of, model_of, projection_of
+from autologistic.analysis.holdout import split
 from autologistic.analysis.setup import Instructions, Show
+from autologistic.analysis.sources import read_grid
 from autologistic.api import storage
 from autologistic.api.archive import strict_json
 from autologistic.api.fit import Fit
@@ -17,11 +19,13 @@ from autologistic.api.loading import load
 from autologistic.api.result import Result
 from autologistic.display import Findings
 from autologistic.drafts import discard, together
-from autologistic.errors import InputError, listing, warn, warnings_left_to_summary
+from autologistic.errors import InputError, concerning, listing, warn, warnings_left_to_summary
 from autologistic.figures.overlays import read_outline
 from autologistic.formula.syntax import column_name, split_formula
+from autologistic.gis import StudyArea
 from autologistic.gis.output.atomic import check_target, write_text
 from autologistic.gis.output.folders import UNFINISHED, mark_unfinished
+from autologistic.inputs.elsewhere import has_covariates, in_crs_of, inputs_at
 from autologistic.inputs.modelled import Modelled
 from autologistic.notes import Note, about, caution, problem, serious
 from autologistic.report.kinds import results_of
@@ -40,9 +44,11 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     area = analysis._read_sites(column_name(split_formula(formula)[0]))
     remarks = (Note("remark", text) for text in analysis.notes)
     area = area._noting(*remarks, sources=analysis._protected)
+    area, survey = split(analysis, formula, area)
     model = model_of(analysis, formula, area)
-    outline = read_outline(area, analysis.outline)
-    scenarios = _checked(model, analysis)
+    grid = _grid(model, analysis)
+    outline = read_outline(grid or area, analysis.outline)
+    scenarios = _checked(model, analysis, grid)
     for name in (storage.FILE_NAME, record.FILE_NAME, REPORT):
         check_target(out / name, area.sources)
     shared = {"client": client} if client and analysis.options.get("bootstrap") else {}
@@ -50,13 +56,24 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
         warn(["One fit has no use for a scheduler without --bootstrap or --cross-validate."])
     fit = fit_of(model, analysis.method, seed, {**analysis.options, **shared})
     earlier = _save_first(fit, out)
-    projections = _projected(fit, scenarios, analysis._projecting, show)
+    projections = _projected(fit, scenarios, analysis, analysis._projecting, grid, show)
     settings = {"Command": analysis.command, "Data": analysis.data, **analysis.reading}
-    results = results_of(fit, projections, analysis.title, settings, None, outline)
-    written, failures = _write(results, out, show), list[Note]()
+    results = results_of(
+        fit,
+        projections,
+        analysis.title,
+        settings,
+        None,
+        outline,
+        grid=grid,
+        interval=analysis.interval,
+    )
+    failures = _score_on(survey, results, show)
+    written = _write(results, out, show)
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
-        results, failures = _validated(results, client, show)
+        results, failed = _validated(results, client, show)
+        failures += failed
         written += (
             write_results(results, out, OF_CROSS_VALIDATION) if results.cross_validation else []
         )
@@ -65,7 +82,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
 
 
 def run_saved(analysis: Instructions, show: Show) -> list[Note]:
-    if not analysis.scenarios:
+    if not analysis.scenarios and not analysis.grid:
         raise InputError('Give at least one scenario, as in --scenario "warmer: temp = temp + 2".')
     file, out = storage.saved_file(analysis.data), analysis.out.expanduser()
     fit, resident = load(file), out / storage.FILE_NAME
@@ -77,9 +94,21 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     area = fit.model.input_area._noting(sources=[file, *analysis._protected])
     fit.model._inputs = replace(fit.model._inputs, input_area=area)
     options = replace(analysis._projecting, seed=analysis.seed)
-    projections = _projected(fit, _checked(fit.model, analysis), options, show)
+    grid = _grid(fit.model, analysis)
+    scenarios = _checked(fit.model, analysis, grid)
+    projections = _projected(fit, scenarios, analysis, options, grid, show)
     settings = {"Command": analysis.command, "Saved fit": analysis.data}
-    results = results_of(fit, projections, analysis.title, settings, None, analysis.outline)
+    outline = read_outline(grid or area, analysis.outline)
+    results = results_of(
+        fit,
+        projections,
+        analysis.title,
+        settings,
+        None,
+        outline,
+        grid=grid,
+        interval=analysis.interval,
+    )
     with together():
         discard(check_target(out / record.FILE_NAME, area.sources))
         written = _write(results, out, show)
@@ -118,28 +147,63 @@ def _warn_of_leftovers(out: Path, names: Iterable[str]) -> None:
         warn([caution("earlier-results", text)])
 
 
-def _checked(model: Modelled, analysis: Instructions) -> list[Scenario]:
-    """The scenarios with their layers read. A mistake in one shows now, before the long work."""
-    check_projecting(model, analysis._projecting)
-    ready = [loaded(model, scenario) for scenario in analysis._scenarios]
-    clamp = analysis._projecting.clamp
+def _grid(model: Modelled, analysis: Instructions) -> StudyArea | None:
+    if analysis.grid is None:
+        if analysis.grid_covariates:
+            raise InputError("--grid-covariate needs --grid: the cells or polygons to map on.")
+        return None
+    with concerning("grid (--grid)"):
+        grid = read_grid(analysis.grid, analysis.grid_covariates, analysis.reading)
+        if not analysis.grid_covariates and not has_covariates(model, grid):
+            grid = read_grid(analysis.grid, analysis.reading.get("covariates"), analysis.reading)
+        return in_crs_of(grid, model.input_area)
+
+
+def _checked(model: Modelled, analysis: Instructions, grid: StudyArea | None) -> list[Scenario]:
+    """The scenarios, ready to project. A mistake in one shows now, before the long work."""
+    with concerning("grid (--grid)"):
+        sites = model._inputs if grid is None else inputs_at(model, grid)[0]
+    check_projecting(model, analysis, sites.area)
+    # On a grid, the layers are read both there and at the plots.
+    ready = [each if grid else loaded(model, each) for each in analysis._scenarios]
     for scenario in ready:
-        futures(model, scenario, clamp=clamp)
+        futures(model, scenario, clamp=analysis.clamp, sites=sites)
     return ready
 
 
 def _projected(
-    fit: Result, scenarios: Iterable[Scenario], options: ProjectionOptions, show: Show
+    fit: Result,
+    scenarios: Iterable[Scenario],
+    analysis: Instructions,
+    options: ProjectionOptions,
+    grid: StudyArea | None,
+    show: Show,
 ) -> list[ScenarioMaps[Any]]:
     show(fit.summary())
     projections = []
     for scenario in scenarios:
-        projections.append(projection_of(fit, scenario, options))
+        projections.append(projection_of(fit, scenario, options, grid, analysis._dispersal))
         show(f"\n{projections[-1].summary()}")
     return projections
 
 
+def _score_on(survey: StudyArea | None, results: Results, show: Show) -> list[Note]:
+    """Returns why there is no score, if it failed."""
+    if survey is None:
+        return []
+    assert isinstance(results.fit, Fit)
+    try:
+        with warnings_left_to_summary():
+            results.score = results.fit.score(survey)
+    except InputError as error:
+        return [problem("refused", f"The report has no score on the other survey. {error}")]
+    show(f"\n{results.score.summary()}")
+    return []
+
+
 def _write(results: Results, out: Path, show: Show) -> list[Path]:
+    if results.grid:
+        show(f"\n{results.grid.summary()}")
     with warnings_left_to_summary():
         written = write_results(results, out)
     if results.fit.converged and results.checks and (failed := serious(results.checks.verdicts)):

@@ -5,13 +5,17 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from autologistic.errors import InputError, listing, warn, warnings_left_to_summary
 from autologistic.gis import StudyArea, read
+from autologistic.gis.building import UNLINKED
+from autologistic.gis.covariates import is_pattern, matching_rasters
 from autologistic.gis.hints import split_nodata
+from autologistic.gis.reading import is_of_rasters
 from autologistic.inputs.hidden import is_visit_table
 from autologistic.notes import serious
 
@@ -43,7 +47,7 @@ def read_area(
         named = map(_named, [given] if isinstance(given, str) else given)
         keywords["covariates"] = [path if name is None else {name: path} for name, path in named]
     if "mask" in keywords:
-        keywords["mask"] = _mask(keywords["mask"])
+        keywords["mask"] = mask_of(keywords["mask"])
     if own := keywords.pop("layer_nodata", None):
         keywords["nodata"] = {"*": keywords.get("nodata"), **own}
     name, path = _named(data)
@@ -56,6 +60,38 @@ def read_area(
     area = replace(area, notes=tuple(note for note in area.notes if note.code != "crs-unused"))
     warn(serious(area.notes))
     return area
+
+
+def is_of_cells(data: str) -> bool:
+    return is_of_rasters(_named(data)[1])
+
+
+def read_grid(grid: str, covariates: Any, reading: Mapping[str, Any]) -> StudyArea:
+    """The places to map on. The options that chose or linked the plots are not theirs."""
+    own = {name: reading[name] for name in (*_OF_ANY_FILE, "mask") if name in reading}
+    name, path = _named(grid)
+    layers = _layers(covariates or ())
+    # The grid may be one of the covariates, and is then read once, under that one's name.
+    same = [each for each in layers if Path(each[1]).absolute() == Path(path).absolute()]
+    name = name or next((each for each, _ in same), None)
+    if others := [each for each in layers if each not in same]:
+        own["covariates"] = [file if key is None else f"{key}={file}" for key, file in others]
+    source = path if name is None else f"{name}={path}"
+    if "xy" in reading and not is_of_cells(source):
+        with suppress(InputError):  # The grid need not name its coordinates as the plots do.
+            return read_area(source, {**own, "xy": reading["xy"], "neighbors": UNLINKED})
+    return read_area(source, {**own, "neighbors": UNLINKED})
+
+
+def _layers(covariates: Any) -> list[tuple[str | None, str]]:
+    if isinstance(covariates, Mapping):
+        return list(covariates.items())
+    named = map(_named, [covariates] if isinstance(covariates, str) else covariates)
+    return [
+        (name, file)
+        for name, path in named
+        for file in (matching_rasters(path) if is_pattern(path) else [path])
+    ]
 
 
 def keywords_of_visits(reading: Mapping[str, Any], visits: Any) -> dict[str, Any]:
@@ -85,7 +121,7 @@ def coordinate_pair(given: Any, key: str) -> tuple[str, str]:
     return given[0], given[1]
 
 
-def _mask(given: Any) -> Any:
+def mask_of(given: Any) -> Any:
     """A box, if it is given as numbers; else the file."""
     if isinstance(given, str):
         if not re.fullmatch(r"[-+−\d.eE\s]*,[-+−\d.eE\s,]*", given) or Path(given).exists():

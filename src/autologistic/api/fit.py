@@ -12,27 +12,30 @@ from numpy.typing import ArrayLike
 from autologistic.api.result import Result
 from autologistic.arrays import Array
 from autologistic.checks.goodness import Checks, check
+from autologistic.checks.survey import Score, score_survey
 from autologistic.checks.validation.design import FoldDesign
 from autologistic.checks.validation.result import CrossValidation, cross_validate
 from autologistic.errors import warn
 from autologistic.figures.maps import draw_map
-from autologistic.gis import StudyArea
 from autologistic.inference import nesting
 from autologistic.inference.draws import plot_posterior, plot_trace, to_arviz
 from autologistic.inference.facts import presence_facts
 from autologistic.inference.hypotheses import ChiSquareTest
-from autologistic.inputs.record import as_area
+from autologistic.inputs.elsewhere import Elsewhere, as_places, in_crs_of
 from autologistic.inputs.specification import Specification
 from autologistic.prediction.detection import detection_columns, detection_curve
 from autologistic.prediction.extent import Threshold, range_size
 from autologistic.prediction.fitted import Fitted
+from autologistic.prediction.layers import write_predictions
 from autologistic.prediction.panels import binary_range, fit_panel, write_fitted_layer
 from autologistic.prediction.probabilities import MapRequest, Probabilities, probabilities
 from autologistic.prediction.regional import presence_scale
 from autologistic.prediction.response import ResponseScale, covariates, curves_on
 from autologistic.prediction.routes import PRECISION
+from autologistic.prediction.targets import places_for
 from autologistic.progress import show_progress
 from autologistic.scenarios.alternatives import with_alternatives
+from autologistic.scenarios.dispersal import Dispersal, with_dispersal
 from autologistic.scenarios.projection import Projection
 from autologistic.scenarios.run import ProjectionOptions, project
 from autologistic.scenarios.scenario import Scenario, as_scenario
@@ -94,7 +97,8 @@ class Fit(Result, Fitted):
         self,
         kind: str = "marginal",
         *,
-        area: StudyArea | pd.DataFrame | None = None,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
         interval: float | None = None,
         method: str = "auto",
         precision: float | None = None,
@@ -106,7 +110,7 @@ class Fit(Result, Fitted):
 
         Parameters
         ----------
-        kind, area, interval, method, precision, effort, seed, n_jobs
+        kind, area, transfer, interval, method, precision, effort, seed, n_jobs
             As in `probabilities`.
 
         Returns
@@ -123,7 +127,7 @@ class Fit(Result, Fitted):
         >>> round(float(fit.predict().mean()), 2)
         0.5
         """
-        request = MapRequest(kind, interval, method, precision, effort, self._seed(seed))
+        request = MapRequest(kind, interval, method, precision, effort, self._seed(seed), transfer)
         with limit_threads(n_jobs):
             return probabilities(self, request, area).table["probability"].rename(kind)
 
@@ -131,7 +135,8 @@ class Fit(Result, Fitted):
         self,
         kind: str = "marginal",
         *,
-        area: StudyArea | pd.DataFrame | None = None,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
         interval: float | None = None,
         method: str = "auto",
         precision: float | None = None,
@@ -149,9 +154,12 @@ class Fit(Result, Fitted):
             covariates with η = 0; "relative", the marginal as a share of its highest value;
             "discovery", that one more visit finds the species where it has not been found; or
             "detection", that a visit finds it where it is present.
-        area : StudyArea or GeoDataFrame, optional
-            Another place to predict onto. From a fit of scattered plots onto cells or polygons,
-            it gives what one more plot would find at each.
+        area : StudyArea, (Geo)DataFrame, or anything that `read` takes, optional
+            Other places, even one. From a fit of plots, each gets what one more plot would find
+            there. From a fit of cells or polygons, each gets the value of the site that it lies
+            in; but another whole map gets the model on its own graph. docs/new-places.md has more.
+        transfer : bool, optional
+            True puts the model on the own graph of `area`, whatever it is; False never does.
         interval : float, optional
             A level such as 0.95, for limits from the uncertainty in the parameters.
         method : {"auto", "mcmc", "exact", "contraction"}
@@ -179,11 +187,23 @@ class Fit(Result, Fitted):
         >>> found.reliable, found.table.columns.tolist()
         (True, ['probability', 'mcse', 'burn_in_bound'])
         """
-        request = MapRequest(kind, interval, method, precision, effort, self._seed(seed))
+        request = MapRequest(kind, interval, method, precision, effort, self._seed(seed), transfer)
         with limit_threads(n_jobs):
             return probabilities(self, request, area)
 
-    def range_size(self, interval: float | None = 0.95) -> pd.DataFrame:
+    def _level_unless(self, given: float | None) -> float | None:
+        """A run's level of intervals. 0 is none, as is the default for a fit without errors."""
+        if given is None:
+            return 0.95 if self.bse.notna().all() else None
+        return given or None
+
+    def range_size(
+        self,
+        interval: float | None = 0.95,
+        *,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
+    ) -> pd.DataFrame:
         """The size of the range, given all that was observed.
 
         It counts the sites that were not surveyed, or where the species may have been missed, by
@@ -193,6 +213,9 @@ class Fit(Result, Fitted):
         ----------
         interval : float or None
             The level of the limits; None is quicker.
+        area, transfer
+            The map to measure it on, as in `probabilities`. A fit of plots needs a grid or polygons
+            here to give km²: the ground on which one more plot would find the species.
 
         Returns
         -------
@@ -209,16 +232,24 @@ class Fit(Result, Fitted):
         True
         """
         with limit_threads(None):
-            return range_size(self, interval)
+            return range_size(self, interval, area, transfer)
 
-    def binary_range(self, threshold: Threshold = "max-tss") -> pd.Series:
+    def binary_range(
+        self,
+        threshold: Threshold = "max-tss",
+        *,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
+    ) -> pd.Series:
         """The sites whose marginal probability reaches a threshold.
 
         Parameters
         ----------
         threshold : {"max-tss", "area"} or float
             The cut with the highest true skill statistic; the one whose range is as large as the
-            observed one; or a probability.
+            observed one; or a probability. A rule is always applied to the fitted sites.
+        area, transfer
+            Other places to cut at that threshold, as in `probabilities`.
 
         Returns
         -------
@@ -232,7 +263,7 @@ class Fit(Result, Fitted):
         >>> int(fit.binary_range("area").max())
         1
         """
-        return binary_range(self, threshold)
+        return binary_range(self, threshold, area, transfer)
 
     def simulate(
         self,
@@ -276,6 +307,11 @@ class Fit(Result, Fitted):
         self,
         scenario: Scenario | str,
         *,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
+        dispersal: float | None = None,
+        years: float | None = None,
+        barrier: FilePath | pd.DataFrame | None = None,
         clamp: bool = False,
         interval: float | Literal["auto"] | None = "auto",
         method: str = "auto",
@@ -292,6 +328,13 @@ class Fit(Result, Fitted):
         Parameters
         ----------
         scenario : Scenario, or text such as "warmer: temp = temp + 2"
+        area, transfer
+            The map to project on, with today's covariates, as in `probabilities`.
+        dispersal, years : float, optional
+            A rate in km a year, and the time that it has. They add the part of the projected range
+            that can be reached from today's.
+        barrier : path, GeoDataFrame or column, optional
+            What dispersal cannot cross: lines, polygons, or a raster or column that is not 0.
         clamp : bool
             Hold the changed covariates within the range of the surveyed sites.
         interval : float, None or "auto"
@@ -322,10 +365,54 @@ class Fit(Result, Fitted):
             clamp, interval, method, precision, effort, self._seed(seed), threshold
         )
         with limit_threads(n_jobs), show_progress(progress):
-            projection = project(self, as_scenario(scenario), options)
+            spread = Dispersal.of(dispersal, years, barrier)
+            places = None if area is None else places_for(self, area, transfer)
+            projection = project(self, as_scenario(scenario), options, places)
+            projection = with_dispersal(projection, spread)
             projection = with_alternatives(projection) if alternatives else projection
         warn(projection.warnings)
         return projection
+
+    def score(
+        self,
+        survey: Elsewhere,
+        *,
+        response: str | None = None,
+        background: Elsewhere | None = None,
+        transfer: bool | None = None,
+    ) -> Score:
+        """Score the predictions on an independent survey, beside the same model without dependence.
+
+        The survey's answers are taken out before anything is predicted.
+
+        Parameters
+        ----------
+        survey : StudyArea, (Geo)DataFrame or path
+            Places as for `probabilities`, with what was found there.
+        response : str, optional
+            Its column of presence and absence; by default the left side of the formula.
+        background : StudyArea, (Geo)DataFrame or path, optional
+            If the survey has only presences, it gets the Boyce index against these places. By
+            default they are the fitted sites.
+        transfer : bool, optional
+            As in `probabilities`.
+
+        Returns
+        -------
+        Score
+
+        Examples
+        --------
+        >>> import autologistic as al
+        >>> area = al.datasets.robin()
+        >>> later = pd.RangeIndex(area.n_sites) % 5 == 0
+        >>> first = area.assign(present=area.frame["present"].mask(later))
+        >>> fit = al.Autologistic.from_formula("present ~ temp", first).fit(seed=1)
+        >>> fit.score(area.subset(later)).scores["brier"].idxmin()
+        'filled'
+        """
+        with limit_threads(None):
+            return score_survey(self, survey, response, background, transfer)
 
     def check(
         self,
@@ -439,7 +526,7 @@ class Fit(Result, Fitted):
         legend: bool = True,
         unsurveyed: ArrayLike | EllipsisType | None = ...,
         extrapolated: ArrayLike | None = None,
-        area: StudyArea | pd.DataFrame | None = None,
+        area: Elsewhere | None = None,
         outline: FilePath | pd.DataFrame | None = None,
     ) -> Axes:
         """Map the fit.
@@ -458,7 +545,8 @@ class Fit(Result, Fitted):
         legend : bool
             Whether to draw the legend and the scale bar.
         unsurveyed, extrapolated : array of bool, or None
-            The sites to stipple, by default those not surveyed; and the sites to hatch.
+            The sites to stipple, by default those not surveyed; and the sites to hatch, by
+            default those of another `area` that are extrapolated.
         area : StudyArea or GeoDataFrame, optional
             Another place to map, as in `probabilities`.
         outline : path or GeoDataFrame, optional
@@ -477,14 +565,14 @@ class Fit(Result, Fitted):
         >>> fit.plot().get_title()
         'Fitted'
         """
-        area = None if area is None else as_area(area, None)
+        area = None if area is None else in_crs_of(as_places(area), self.model.input_area)
         panel = fit_panel(self, kind, area).changed(
             outline=outline,
             title=title,
             label=label,
             limits=... if limits is None else limits,
             unsurveyed=unsurveyed,
-            extrapolated=extrapolated,
+            extrapolated=... if extrapolated is None else extrapolated,
         )
         return draw_map(area or self.model.input_area, ax=ax, legend=legend, **vars(panel))
 
@@ -589,7 +677,8 @@ class Fit(Result, Fitted):
         *,
         layer: str | None = None,
         interval: float | None = None,
-        area: StudyArea | pd.DataFrame | None = None,
+        area: Elsewhere | None = None,
+        transfer: bool | None = None,
     ) -> Path:
         """Write the fitted probabilities as a styled layer, or as a table.
 
@@ -602,8 +691,9 @@ class Fit(Result, Fitted):
             The layer's name in a GeoPackage, whose other layers are kept.
         interval : float, optional
             A level such as 0.95 adds the columns lower and upper.
-        area : StudyArea or GeoDataFrame, optional
-            Another place to map, as in `probabilities`.
+        area, transfer
+            Other places to map, as in `probabilities`. From a fit of plots, rasters that are given
+            as paths go to a GeoTIFF a strip at a time, so that any size fits in memory.
 
         Returns
         -------
@@ -620,4 +710,7 @@ class Fit(Result, Fitted):
         ...     fit.to_file(f"{folder}/fitted.csv").name
         'fitted.csv'
         """
-        return write_fitted_layer(self, path, layer, interval, area)
+        if area is None:
+            return write_fitted_layer(self, path, layer, interval)
+        request = MapRequest(interval=interval, transfer=transfer)
+        return write_predictions(self, area, path, layer, request)[0]

@@ -61,12 +61,20 @@ def demo(given: dict[str, Any]) -> None:
 
 @app.command()
 @with_flags
+def predict(given: dict[str, Any]) -> None:
+    """Predict from a saved fit at other places: points, polygons or a raster of any size."""
+    asked = {name: given[name] for name in ("saved", "kind", "transfer", "range_size", "score")}
+    _run(al.Analysis(**keywords_of("predict", given), prediction=asked), given)
+
+
+@app.command()
+@with_flags
 def project(given: dict[str, Any]) -> None:
     """Project a saved fit under new scenarios, without fitting again."""
     keywords = keywords_of("project", given)
-    keywords.update(
-        data=str(given["saved"]), reading={key: given[key] for key in ("crs", "nodata")}
-    )
+    reading = {key: given[key] for key in ("crs", "nodata") if given[key] is not None}
+    reading |= {"xy": given["xy"].split(",")} if given["xy"] else {}
+    keywords.update(data=str(given["saved"]), reading=reading)
     _run(al.Analysis(**keywords), given)
 
 

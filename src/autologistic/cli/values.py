@@ -63,15 +63,15 @@ def _parts(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
-def _covariates(texts: list[str]) -> dict[str, str] | list[str]:
+def _covariates(texts: list[str], flag: str = "--covariate") -> dict[str, str] | list[str]:
     named = all("=" in text and not Path(text).exists() for text in texts)
-    return _pairs(texts, "--covariate", "NAME=RASTER") if named else texts
+    return _pairs(texts, flag, "NAME=RASTER") if named else texts
 
 
-def _where(texts: list[str]) -> dict[str, list[str]]:
+def _where(texts: list[str], flag: str = "--where") -> dict[str, list[str]]:
     # `year>2000` becomes `year=>2000`, a column with the value ">2000".
     texts = [text if "=" in text else re.sub("(?=[<>])", "=", text, count=1) for text in texts]
-    kept = _pairs(texts, "--where", "COL=VALUE,VALUE")
+    kept = _pairs(texts, flag, "COL=VALUE,VALUE")
     return {column: _parts(values) for column, values in kept.items()}
 
 
@@ -93,6 +93,8 @@ def _nodata(texts: list[str]) -> dict[str, Any]:
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "covariate": _covariates,
+    "grid_covariate": lambda texts: _covariates(texts, "--grid-covariate"),
+    "holdout": lambda texts: _where(texts, "--holdout"),
     "xy": _parts,
     "presence_xy": _parts,
     "where": _where,

@@ -7,9 +7,11 @@ kinds that need the likelihood. Code above the estimators never asks which kind 
 import numpy as np
 from scipy.special import ndtri
 
-from autologistic.arrays import Floats
+from autologistic.arrays import Array, Floats
 from autologistic.errors import InputError
 from autologistic.notes import Notes
+
+_MOST_DRAWS = 2048
 
 
 class Uncertainty:
@@ -31,6 +33,20 @@ class Uncertainty:
         errors = np.linalg.norm(self.cov_root, axis=1)
         return self.params[:, None] + np.outer(errors, ndtri([alpha / 2, 1 - alpha / 2]))
 
+    def limits_of(self, rows: Floats, alpha: float) -> Floats:
+        """The same for each row's combination of the first parameters, as `draws` would give."""
+        if (draws := self._shaped_draws()) is not None:
+            return quantiles(
+                rows @ draws[:: -(-len(draws) // _MOST_DRAWS), : rows.shape[1]].T,
+                np.array([alpha / 2, 1 - alpha / 2]),
+            )
+        first = slice(rows.shape[1])
+        return Uncertainty(rows @ self.params[first], rows @ self.cov_root[first]).limits(alpha)
+
+    def _shaped_draws(self) -> Floats | None:
+        """A fixed set of draws, unless they would be normal."""
+        return None
+
     def profile_limits(self, alpha: float) -> Floats:
         raise InputError(self.without_profile)
 
@@ -45,6 +61,8 @@ class Uncertainty:
         return self._draws(size, rng, skip)
 
     def _draws(self, size: int, rng: np.random.Generator, skip: int) -> Floats:
+        if (draws := self._shaped_draws()) is not None:
+            return draws[rng.choice(len(draws), size, replace=size > len(draws))]
         return self.params + rng.standard_normal((size, self.cov_root.shape[1])) @ self.cov_root.T
 
     @property
@@ -70,9 +88,12 @@ class Replicated(Uncertainty):
     def limits(self, alpha: float) -> Floats:
         return np.quantile(self.replicates, [alpha / 2, 1 - alpha / 2], axis=0).T
 
-    def _draws(self, size: int, rng: np.random.Generator, skip: int) -> Floats:
-        return resampled(self.replicates, size, rng)
+    def _shaped_draws(self) -> Floats:
+        return self.replicates
 
 
-def resampled(rows: Floats, size: int, rng: np.random.Generator) -> Floats:
-    return rows[rng.choice(len(rows), size, replace=size > len(rows))]
+def quantiles(values: Array, levels: Floats) -> Floats:
+    """Of each row, as `np.quantile` gives them. A plain sort is several times quicker."""
+    ordered, places = np.sort(values, axis=1), levels * (values.shape[1] - 1)
+    below, above = (ordered[:, each(places).astype(int)] for each in (np.floor, np.ceil))
+    return below + (places % 1) * (above - below)

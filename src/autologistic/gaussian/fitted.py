@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,15 @@ from autologistic.gaussian import estimators
 from autologistic.gaussian.field import Factorisation
 from autologistic.gaussian.likelihood import GaussianLikelihood
 from autologistic.gaussian.model import GaussianModel, GaussianSpecification
+from autologistic.gis.output.layers import write_marked
 from autologistic.gis.output.scales import Scale
 from autologistic.inference.facts import graph_fact, likelihood_fact, verdict_fact
+from autologistic.inputs.elsewhere import inputs_at
 from autologistic.inputs.modelled import Modelled
+from autologistic.inputs.record import Inputs
 from autologistic.prediction.estimated import Estimated
 from autologistic.prediction.response import ResponseScale, plausible_rows
+from autologistic.text import FilePath
 
 TITLES = {"mean": "Mean", "filled": "Filled in", "observed": "Observed", "residual": "Residual"}
 
@@ -79,6 +84,24 @@ class GaussianFitted(Estimated):
         plain = {"mean": mean, "observed": y, "residual": y - mean}
         values = plain[kind] if kind in plain else self._expected(self.model.core.field.known)[0]
         return self.model._inputs.table({kind: values})[kind]
+
+    def _elsewhere(self, data: Any) -> tuple[Inputs, pd.DataFrame]:
+        """Other places, and their means."""
+        sites, mess = inputs_at(self.model, data)
+        slopes = slice(sites.matrix.shape[1])
+        columns = {
+            "mean": sites.matrix @ self.estimate.params[slopes] + sites.offset,
+            "std_err": np.linalg.norm(sites.matrix @ self.estimate.cov_root[slopes], axis=1),
+        }
+        return sites, sites.table(columns | {"mess": mess, "extrapolated": 1.0 * (mess < 0)})
+
+    def _write_elsewhere(
+        self, sites: Inputs, table: pd.DataFrame, path: FilePath, layer: str | None = None
+    ) -> Path:
+        area = sites.input_area._noting(sources=self.model.input_area.sources)
+        description = f"Auto-Gaussian fit of {sites.response}"
+        styles = dict.fromkeys(("mean", "std_err"), "value")
+        return write_marked(area, table, path, styles, layer, description, self.converged)
 
     def _panel(self, kind: str) -> Panel:
         """Maps of the response share their colours."""

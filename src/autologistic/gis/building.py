@@ -9,6 +9,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 from affine import Affine
+from scipy import sparse
 
 from autologistic.arrays import Floats, Integers
 from autologistic.errors import InputError, listing, warn
@@ -35,6 +36,8 @@ from autologistic.neighborhood.rules import Rule, block_column
 from autologistic.notes import Note, Notes, caution
 from autologistic.records import recast
 
+#: The rule for places that are only to be predicted at, and so need no neighbours.
+UNLINKED = "none"
 _POINT_RULES = ("delaunay", "gabriel", "relative", "hexagon")
 # A grid that is listed by columns, not rows, still shares half.
 _LEAST_LINKS_SHARED = 0.6
@@ -57,7 +60,8 @@ def from_features(
     features: Features, neighbors: Any, *, snap: float | None = None, binary: bool = False
 ) -> Sites:
     features = _gridded(features, neighbors)
-    if features.grid is None and features.shapes is None and is_rule(neighbors):
+    is_placed = features.grid is not None or features.shapes is not None
+    if not is_placed and is_rule(neighbors) and neighbors != UNLINKED:
         raise InputError(
             f"{features.name} does not say where its sites are; its columns are "
             f"{listing(features.frame.columns, 12)}. Name the coordinates with xy= (--xy), join it "
@@ -78,7 +82,10 @@ def assemble(
             shapes, mending = seam.mended(shapes, crs, "the sites")
             notes += mending
         shapes = geopandas.GeoSeries(shapes, index=ids, crs=crs)
-    if (column := block_column(neighbors)) is not None:
+    if isinstance(neighbors, str) and neighbors == UNLINKED:
+        nothing = {"": sparse.csr_array((len(ids), len(ids)))}
+        graph = Graph(classes=nothing, ids=ids, description=UNLINKED)
+    elif (column := block_column(neighbors)) is not None:
         graph = blocks.from_blocks(frame[resolve(column, frame.columns)])
         graph = _placed(graph, shapes, grid, crs, snap, named=True)
     elif not is_rule(neighbors):
@@ -185,7 +192,10 @@ def _compared(graph: Graph, own: Graph) -> Graph:
 
 def _gridded(features: Features, neighbors: Any) -> Features:
     """The rows on the grid that they form, if they do and the neighbourhood has use for one."""
-    rule = Rule.parse(neighbors or "rook").name if is_rule(neighbors) else "given"
+    is_unlinked = is_rule(neighbors) and neighbors == UNLINKED
+    rule = (
+        Rule.parse(neighbors or "rook").name if is_rule(neighbors) and not is_unlinked else "given"
+    )
     if features.cells is not None:
         if rule == "given" and pd.DataFrame(features.cells).duplicated().any():
             return features
@@ -195,7 +205,9 @@ def _gridded(features: Features, neighbors: Any) -> Features:
     xy = _centres(features.shapes, features.crs)
     located = np.isfinite(xy).all(axis=1)
     found = regular.find_lattice(xy[located])
-    if found is None or (rule not in ("rook", "queen") and found.repeated.any()):
+    if found is None or (is_unlinked and not located.all()):
+        return features
+    if rule not in ("rook", "queen") and found.repeated.any():
         return features
     notes = [
         Note(

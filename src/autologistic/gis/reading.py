@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
+import pandas as pd
 
 from autologistic.errors import InputError, listing, warn
 from autologistic.gis import building, coarsening, coordinates, overlay
@@ -28,7 +29,7 @@ from autologistic.gis.names import plain
 from autologistic.gis.presence import occurrences
 from autologistic.gis.presence.choices import Choices, as_list
 from autologistic.gis.presence.visits.counts import with_visits
-from autologistic.gis.rasters.cells import read_cells
+from autologistic.gis.rasters.cells import EmptyStripError, Strip, read_cells
 from autologistic.gis.rasters.sources import is_raster
 from autologistic.gis.sites import Area, as_classes
 from autologistic.gis.states import parse_presence
@@ -159,6 +160,8 @@ def read(
     )
     _check_choices(choices, presences, groups)
     check_nodata(nodata, [*as_list(name), *layers, *presences])
+    strip = cast(Any, mask) if isinstance(cast(Any, mask), Strip) else None
+    mask = mask if strip is None else strip.mask
     outline = None if mask is None or is_raster(mask) else overlay.open_mask(mask, hints)
     if is_raster(source):
         _refuse_for_raster(id=id, xy=xy, snap=snap)
@@ -170,6 +173,7 @@ def read(
             mask=outline,
             factor=factor,
             categorical=categorical,
+            strip=strip,
         )
         sites = building.assemble(cells, neighbors, binary=binary)
         factor = 1
@@ -183,7 +187,7 @@ def read(
         sites = sites if outline is None else _inside(sites, outline)
     area = recast(sites, StudyArea)
     if mask is not None and outline is None:
-        area = _where_set(area, mask, hints)
+        area = _where_set(area, mask, hints, is_strip=strip is not None)
     if join is not None:
         area = joins.join(area, join, on, hints)
     classes = [column for column in categorical if column in layers]
@@ -270,9 +274,11 @@ def _inside(area: Area, mask: overlay.Overlay) -> Area:
     return _kept(area, overlay.centres_in(area, polygons))._noting(*notes, sources=mask.sources)
 
 
-def _where_set(area: Area, mask: Any, hints: Hints) -> Area:
+def _where_set(area: Area, mask: Any, hints: Hints, is_strip: bool) -> Area:
     found = Layer(mask).at_sites(area, hints, categorical=True)
     keep = (found.coverage >= 0.5) & (np.nan_to_num(found.values) != 0)
+    if is_strip and not keep.any():
+        raise EmptyStripError
     return _kept(area, keep)._noting(sources=found.sources)
 
 
@@ -308,3 +314,10 @@ def _unused_crs(area: StudyArea, hints: Hints) -> Notes:
             f"{area.crs.name}. If a file declares the wrong one, correct it in the file.",
         ),
     )
+
+
+def is_of_rasters(source: Any) -> bool:
+    """Whether `read` would make the cells of a raster from it."""
+    if isinstance(source, StudyArea | pd.DataFrame):
+        return False
+    return isinstance(source, dict | list | tuple) or is_pattern(source) or is_raster(source)

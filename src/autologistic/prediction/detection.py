@@ -13,6 +13,7 @@ from autologistic.errors import InputError, unknown
 from autologistic.formula.design import Design, clean_covariates
 from autologistic.gis import StudyArea
 from autologistic.gis.names import resolve
+from autologistic.inputs.elsewhere import as_places
 from autologistic.inputs.shorthand import with_position
 from autologistic.inputs.visits import Visits
 from autologistic.prediction.fitted import Fitted
@@ -39,8 +40,7 @@ def detection_table(fit: Fitted, data: Any, interval: float | None) -> pd.DataFr
     """For each row of `data`; or for each fitted site, as the mean over its own visits."""
     visits = _visits(fit)
     if data is not None:
-        if not isinstance(data, StudyArea | pd.DataFrame):
-            raise InputError("area must be a StudyArea, or a table of the covariates of detection.")
+        data = data if isinstance(data, pd.DataFrame) else as_places(data)
         return _at_rows(fit, visits.formula_parts()[1], data, interval)
     own, given = visits.detection, fit.model._inputs
     totals = own.totals(own.trials)

@@ -1,5 +1,6 @@
 """How large a range is, and where its border runs."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -7,65 +8,151 @@ import pandas as pd
 
 from autologistic.arrays import Floats
 from autologistic.errors import require_choice, require_level, warn
+from autologistic.gis import StudyArea
+from autologistic.gis.strips import Strips
+from autologistic.inputs.elsewhere import as_strips, in_crs_of
 from autologistic.model.adjustments import RANGE_BOUNDS
+from autologistic.model.family import Family
 from autologistic.model.simulation import simulate
+from autologistic.notes import Note, caution, serious
+from autologistic.prediction.between import DRAWS
 from autologistic.prediction.fitted import Fitted
-from autologistic.prediction.probabilities import MapRequest, probabilities, quiet_probabilities
+from autologistic.prediction.pointwise import Pointwise, Windows
+from autologistic.prediction.probabilities import MapRequest, quiet_probabilities
 from autologistic.prediction.routes import under_draws
+from autologistic.prediction.targets import Places, other_map, own_sites, places_for
 from autologistic.sampling import bits
 from autologistic.seeds import stream
+from autologistic.threads import map_threads
 
 Threshold: TypeAlias = str | float
 RULES = ("max-tss", "area")
 _PARAMETER_DRAWS, _BLOCKS = 128, 4
 
 
-def range_size(fit: Fitted, interval: float | None) -> pd.DataFrame:
+def range_size(
+    fit: Fitted, interval: float | None, area: Any = None, transfer: bool | None = None
+) -> pd.DataFrame:
     """See `Fit.range_size`."""
-    model, areas = fit.model, fit.model.area.areas_km2()
-    units = {"sites": np.ones(model.n_sites)} | (
-        {} if areas is None else {"km²": np.nan_to_num(areas)}
-    )
-    sizes = np.column_stack(list(units.values()))
-    filled = probabilities(fit, MapRequest("filled")).table["probability"].to_numpy()
-    estimate = filled[model._inputs.kept] @ sizes
-    limits = np.full((2, len(units)), np.nan)
     if interval is not None:
         require_level("interval", interval)
-        limits = np.quantile(
-            _plausible(fit, sizes), [(1 - interval) / 2, (1 + interval) / 2], axis=0
-        )
-    if bounds := fit.estimate.details.get("range_bounds"):
-        least, most = np.outer(bounds, estimate / estimate[0])
-        if not fit.estimate.details["separable"] and fit._allows(RANGE_BOUNDS):
-            limits = np.array([np.fmin(limits[0], least), np.fmax(limits[1], most)])
+    parts: Iterable[StudyArea] | None = pointwise_parts(fit, area, transfer)
+    places = None if area is None or parts else places_for(fit, area, transfer, "filled")
+    if places and places.site is None and places.meaning != "transfer":
+        parts = [places.area]
+    if parts is not None:
+        estimate, plausible, units, told = _pointwise(fit, parts, interval is not None)
+    else:
+        estimate, plausible, units, told = _on_graph(fit, places, interval is not None)
+    limits = np.full((2, len(units)), np.nan)
+    if interval is not None:
+        limits = np.quantile(plausible, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+        told += fit.estimate.uncertainty.warnings
+    details = fit.estimate.details
+    if details.get("separable") is False and fit._allows(RANGE_BOUNDS):
+        least, most = np.outer(details["range_bounds"], estimate / details["occupied_sites"])
+        limits = np.array([np.fmin(limits[0], least), np.fmax(limits[1], most)])
+    warn(serious(dict.fromkeys(told)))
     columns = {"estimate": estimate, "lower": limits[0], "upper": limits[1]}
-    return pd.DataFrame(columns, pd.Index(list(units), name="unit"))
+    return pd.DataFrame(columns, pd.Index(units, name="unit"))
 
 
-def _plausible(fit: Fitted, sizes: Floats) -> Floats:
+def pointwise_parts(fit: Fitted, area: Any, transfer: bool | None) -> Strips | None:
+    """Unread rasters in strips, if each cell's value is its own whatever the others are."""
+    stands_alone = fit.model.input_area._kind == "points" and not transfer
+    return as_strips(area) if stands_alone else None
+
+
+#: The estimate in each unit, plausible values of it, the units, and what there is to say.
+_Totals: TypeAlias = tuple[Floats, Floats, list[str], list[Note]]
+
+
+def _sizes(area: StudyArea) -> dict[str, Floats]:
+    areas = area.areas_km2()
+    return {"sites": np.ones(area.n_sites)} | (
+        {} if areas is None else {"km²": np.nan_to_num(areas)}
+    )
+
+
+def _pointwise(fit: Fitted, parts: Iterable[StudyArea], with_draws: bool) -> _Totals:
+    """The expected ground on which one more plot would find the species."""
+    among_plots = not fit.model.core.is_independent
+    windows, pointwise = (
+        Windows(fit, among_plots),
+        Pointwise.of(fit, "filled", among_plots, fit.seed),
+    )
+    estimates, plausible = [], np.zeros((DRAWS, 1))
+    if with_draws:
+        pointwise.prepare_draws()
+    for area in parts:
+        area = in_crs_of(area, fit.model.input_area)
+        units = _sizes(area)
+        for window in windows.of(area):
+            sizes = np.column_stack([each[window.rows][window.kept] for each in units.values()])
+            estimates.append(pointwise.estimate(window).probability @ sizes)
+            pieces = [(piece, sizes[own]) for own, piece in window.pieces()] * with_draws
+            totals = map_threads(lambda each: pointwise.plausible(each[0]).T @ each[1], pieces)
+            plausible = sum(totals, plausible)
+    told = [*windows.notes(), *pointwise.warnings(with_draws)]
+    return np.sum(estimates, axis=0), plausible, list(units), told
+
+
+def _on_graph(fit: Fitted, places: Places | None, with_draws: bool) -> _Totals:
+    model, told = fit.model, list(places.notes if places else ())
+    if places and places.meaning == "transfer":
+        target = other_map(fit, places.area, "marginal")
+        family, units, known = target.family, _sizes(target.sites.area), np.zeros(len(target.y))
+        found = quiet_probabilities(fit, MapRequest(), places)
+    else:
+        target, units = own_sites(fit), _sizes(model.area)
+        family, known = target.family.given(model.y), np.nan_to_num(model.y)
+        found = quiet_probabilities(fit, MapRequest("filled"))
+    if places and places.site is not None:
+        inside, kept = places.site >= 0, model._inputs.kept
+        units = {
+            unit: np.bincount(places.site[inside], sizes[inside], len(kept))[kept].astype(float)
+            for unit, sizes in _sizes(places.area).items()
+        }
+    elif places is None:
+        told += _what_is_counted(model.input_area)
+    sizes = np.column_stack(list(units.values()))
+    estimate = found.table["probability"].to_numpy()[target.sites.kept] @ sizes
+    plausible = _plausible(fit, family, sizes, known @ sizes, told) if with_draws else estimate
+    return estimate, plausible, list(units), [*told, *found.warnings]
+
+
+def _what_is_counted(area: StudyArea) -> list[Note]:
+    if area.graph._origins is not None:
+        maps = len(np.unique(area.graph._origins[:, 0]))
+        text = (
+            f"This adds up the occupied sites of all {maps} replicate maps. Divide by {maps} for "
+            "their mean, or sum predict('filled') within each."
+        )
+        return [caution("counts-replicates", text)]
+    text = (
+        "This counts the plots that are occupied, which is no area. For km², give a grid or "
+        "polygons with the covariates as area= (--grid)."
+    )
+    return [caution("counts-plots", text)] if area._kind == "points" else []
+
+
+def _plausible(
+    fit: Fitted, family: Family, sizes: Floats, known: Floats, told: list[Note]
+) -> Floats:
     """The expected size varies with the parameters, and the true map varies about its mean."""
-    family, params = fit.family().given(fit.model.y), fit.estimate.params
+    params = fit.estimate.params
     if not family.field(params).free.any():
-        return (fit.model.y @ sizes)[None]
+        return known[None]
     rng = stream(fit.seed, "range")
     draws, means = fit.parameter_draws(_PARAMETER_DRAWS, rng), list[Floats]()
-    warn(
-        under_draws(
-            [family],
-            params,
-            draws,
-            rng,
-            "auto",
-            lambda maps: means.append(maps[0] @ sizes),
-            only_totals=True,
-        )
-    )
-    warn(fit.estimate.uncertainty.warnings)
+
+    def add(maps: Floats) -> None:
+        means.append(maps[0] @ sizes)
+
+    told += under_draws([family], params, draws, rng, "auto", add, only_totals=True)
     words = simulate(family, params, _BLOCKS, rng).words
     realised = np.vstack([bits.unpack(block[None]) @ sizes for block in words])
     both = np.vstack(means)[:, None] + realised - realised.mean(axis=0)
-    known = (np.nan_to_num(fit.model.y) == 1) @ sizes
     return np.clip(both.reshape(-1, sizes.shape[1]), known, sizes.sum(axis=0))
 
 
@@ -74,6 +161,11 @@ def check_threshold(rule: Any) -> None:
         require_choice("rule for a threshold", rule, RULES)
     else:
         require_level("threshold", rule, 0.5)
+
+
+def own_threshold(fit: Fitted, rule: Threshold) -> float:
+    marginal = quiet_probabilities(fit, MapRequest()).table["probability"].to_numpy()
+    return threshold_of(fit, marginal[fit.model._inputs.kept], rule)
 
 
 def threshold_of(fit: Fitted, probability: Floats, rule: Threshold) -> float:

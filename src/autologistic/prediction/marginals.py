@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from autologistic.arrays import Array, Floats
+from autologistic.arrays import Array, Floats, Integers
 from autologistic.notes import Note
 
 
@@ -30,6 +30,10 @@ class Marginals:
         squares = sum((batch - mean) ** 2 for batch in batches)
         mcse = np.sqrt(squares / max(1, len(batches) * (len(batches) - 1)))
         return cls(mean, mcse, bound, batches, not warnings, list(warnings))
+
+    def take(self, sites: Integers | slice) -> "Marginals":
+        own = self.probability[sites], self.mcse[sites], self.burn_in_bound[sites]
+        return Marginals(*own, self.batches[:, sites], self.reliable, self.warnings)
 
 
 def mixed(parts: list[tuple[float, Marginals]]) -> Marginals:

@@ -12,11 +12,9 @@ from autologistic.figures.panels import Panel
 from autologistic.gis.output.atomic import check_target
 from autologistic.gis.output.layers import write_marked
 from autologistic.gis.output.scales import Scale
-from autologistic.inputs.record import as_area
-from autologistic.prediction.extent import RULES, Threshold, threshold_of
+from autologistic.prediction.extent import RULES, Threshold, check_threshold, own_threshold
 from autologistic.prediction.fitted import Fitted
-from autologistic.prediction.probabilities import MapRequest, probabilities
-from autologistic.prediction.targets import is_between
+from autologistic.prediction.probabilities import MapRequest, Probabilities, probabilities
 from autologistic.text import FilePath
 
 _STYLES = {
@@ -47,14 +45,7 @@ def fit_panel(fit: Fitted, kind: str, area: Any = None) -> Panel:
     require_choice("map", kind, KINDS)
     given, is_hidden = fit.model._inputs, fit.model.core.is_hidden
     if area is not None:
-        require_choice("map of another area called", kind, _PROBABILITIES)
-        found = probabilities(fit, MapRequest(kind), area)
-        return Panel(
-            found.table["probability"].to_numpy(),
-            "probability",
-            *_PROBABILITIES[kind],
-            trusted=found.reliable,
-        )
+        return _panel_elsewhere(fit, kind, area)
     observed, gaps = given.spread(given.y), given.unsurveyed
     if kind == "observed":
         style, title = ("records", "Records") if is_hidden else ("presence", "Observed")
@@ -100,10 +91,39 @@ def fit_panel(fit: Fitted, kind: str, area: Any = None) -> Panel:
     return replace(base, title=title, label=label, limits=(0.0, scale.high))
 
 
-def binary_range(fit: Fitted, rule: Threshold) -> pd.Series:
+def _panel_elsewhere(fit: Fitted, kind: str, area: Any) -> Panel:
+    require_choice("map of another area called", kind, [*_PROBABILITIES, "range"])
+    found = probabilities(fit, MapRequest("marginal" if kind == "range" else kind), area)
+    return place_panel(fit, kind, found)
+
+
+def place_panel(fit: Fitted, kind: str, found: Probabilities) -> Panel:
+    """For the "range", `found` is the marginal map."""
+    values = found.table["probability"]
+    outside = (
+        found.table["extrapolated"].eq(1).to_numpy() if "extrapolated" in found.table else None
+    )
+    panel = Panel(values.to_numpy(), extrapolated=outside, trusted=found.reliable)
+    if kind != "range":
+        return replace(panel, title=_PROBABILITIES[kind][0], label=_PROBABILITIES[kind][1])
+    inside = _cut(fit, values, RULES[0])
+    title = f"Range, cut at {inside.attrs['threshold']:.2g}"
+    return replace(panel, values=inside.to_numpy(), kind="presence", title=title)
+
+
+def binary_range(
+    fit: Fitted, rule: Threshold, area: Any = None, transfer: bool | None = None
+) -> pd.Series:
     """See `Fit.binary_range`."""
-    probability = probabilities(fit, MapRequest()).table["probability"]
-    threshold = threshold_of(fit, probability.to_numpy()[fit.model._inputs.kept], rule)
+    check_threshold(rule)
+    return _cut(
+        fit, probabilities(fit, MapRequest(transfer=transfer), area).table["probability"], rule
+    )
+
+
+def _cut(fit: Fitted, probability: pd.Series, rule: Threshold) -> pd.Series:
+    """The threshold is chosen on the fitted sites, wherever it is applied."""
+    threshold = own_threshold(fit, rule)
     inside = (probability >= threshold).astype(float).where(probability.notna()).rename("range")
     inside.attrs["threshold"] = threshold
     return inside
@@ -116,21 +136,16 @@ def _residuals(fit: Fitted, marginal: Floats) -> Floats:
     )
 
 
-def fit_table(fit: Fitted, interval: float | None, area: Any) -> tuple[pd.DataFrame, bool]:
+def fit_table(fit: Fitted, interval: float | None) -> tuple[pd.DataFrame, bool]:
     """One row for each site, with the columns of the fit's layer; and their verdict."""
-    marginal, core = probabilities(fit, MapRequest(interval=interval), area), fit.model.core
-    table, others = marginal.table, ["filled"] * is_between(fit, area)
-    if area is None:
-        table = table.assign(
-            observed=pd.array(fit.model._inputs.spread(fit.model.y), dtype="Int16"),
-            residual=_residuals(fit, table["probability"].to_numpy()),
-        )
-        others = (
-            ["filled", "discovery", "relative", "detection"]
-            if core.is_hidden
-            else ["filled"] * (not core.surveyed.all())
-        )
-    maps = {kind: probabilities(fit, MapRequest(kind), area) for kind in others}
+    marginal, core = probabilities(fit, MapRequest(interval=interval)), fit.model.core
+    table = marginal.table.assign(
+        observed=pd.array(fit.model._inputs.spread(fit.model.y), dtype="Int16"),
+        residual=_residuals(fit, marginal.table["probability"].to_numpy()),
+    )
+    others = ["filled"] * (not core.surveyed.all())
+    others = ["filled", "discovery", "relative", "detection"] if core.is_hidden else others
+    maps = {kind: probabilities(fit, MapRequest(kind)) for kind in others}
     for kind, found in maps.items():
         table[kind] = found.table["probability"]
         if kind == "filled":
@@ -139,14 +154,15 @@ def fit_table(fit: Fitted, interval: float | None, area: Any) -> tuple[pd.DataFr
 
 
 def write_fitted_layer(
-    fit: Fitted, path: FilePath, layer: str | None, interval: float | None, area: Any
+    fit: Fitted, path: FilePath, layer: str | None, interval: float | None
 ) -> Path:
     """See `Fit.to_file`."""
     sites = fit.model.input_area
-    if area is not None:
-        sites = area = as_area(area, None)._noting(sources=sites.sources)
     check_target(path, sites.sources)
-    table, reliable = fit_table(fit, interval, area)
+    table, reliable = fit_table(fit, interval)
     styles = {name: kind for name, kind in _STYLES.items() if name in table}
-    description = f"Autologistic fit by {fit.method}: {fit.model.formula or 'arrays'}"
-    return write_marked(sites, table, path, styles, layer, description, reliable)
+    return write_marked(sites, table, path, styles, layer, layer_description(fit), reliable)
+
+
+def layer_description(fit: Fitted) -> str:
+    return f"Autologistic fit by {fit.method}: {fit.model.formula or 'arrays'}"

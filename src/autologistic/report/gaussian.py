@@ -1,14 +1,19 @@
 """What a report shows of an auto-Gaussian model."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from autologistic.api.gaussian.fit import GaussianFit
 from autologistic.display import shown
 from autologistic.figures.panels import Panel
 from autologistic.gaussian.projection import GaussianProjection
+from autologistic.gis import StudyArea
+from autologistic.report.grid import GridMaps, mean_of_sites_in
 from autologistic.report.results import Results
 
 
@@ -22,6 +27,7 @@ class GaussianResults(Results):
             "The mean is what the covariates alone predict. A residual is the observed value minus "
             "that mean; the model expects neighbouring residuals to be alike."
         ),
+        "grid": "The mean is what the covariates predict. Hatched places lie outside those fitted.",
         "coefficients": (
             "Each slope is the change in the mean response for one unit of its covariate. eta (η) "
             "is the dependence between neighbours' residuals."
@@ -35,6 +41,20 @@ class GaussianResults(Results):
     def _panels(self) -> dict[str, Panel]:
         kinds = ["observed", "mean", *["filled"] * self.has_gaps, "residual"]
         return {kind: self.fit._panel(kind) for kind in kinds if kind in self.fit._kinds_of_map}
+
+    def mapped_on(self, grid: StudyArea, interval: float | None) -> GridMaps:
+        sites, table = self.fit._elsewhere(grid)
+        own = {kind: self.fit._panel(kind) for kind in ("observed", "mean")}
+        outside = table["extrapolated"].eq(1).to_numpy()
+        values = {"observed": mean_of_sites_in(grid, self.fit.model._inputs), "mean": table["mean"]}
+        panels = {
+            kind: replace(each, values=np.asarray(values[kind]), unsurveyed=None, limits=None)
+            for kind, each in own.items()
+        }
+        panels["mean"] = replace(panels["mean"], extrapolated=outside)
+        panels["error"] = Panel(table["std_err"].to_numpy(), "error", "Error", "Standard error")
+        write = partial(self.fit._write_elsewhere, sites, table)
+        return GridMaps(grid, panels, write, self.fit.converged, list(sites.notes))
 
     @property
     def subject(self) -> str:

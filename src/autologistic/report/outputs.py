@@ -120,11 +120,12 @@ def _slugs(names: Sequence[str]) -> list[str]:
 
 
 def _layers(results: Results, slugs: Sequence[str]) -> dict[str, Writer]:
-    writers: dict[str, Writer] = {"fitted": results.fit.to_file}
+    own = {f"fitted{end}": results.fit.to_file for end in _endings(results.fit.model.input_area)}
+    writers: dict[str, Writer] = {"predicted": results.grid.write} if results.grid else {}
     for slug, projection in zip(slugs, results.projections, strict=True):
         writers[f"scenario-{slug}"] = projection.to_file
     endings = _endings(results.area)
-    return {stem + ending: write for stem, write in writers.items() for ending in endings}
+    return own | {stem + end: write for stem, write in writers.items() for end in endings}
 
 
 def _endings(area: StudyArea) -> list[str]:

@@ -41,6 +41,7 @@ _ON_THE_RIGHT = (
     "mean",
     "filled",
     "discovery",
+    "upper",
     "error",
     "range_change",
     "change",
@@ -165,6 +166,8 @@ def _maps(results: Results) -> dict[str, Any]:
 def _site_facts(results: Results) -> pd.DataFrame:
     """What a site's card shows besides the maps: its name, if it has one, and its covariates."""
     frame, facts = results.area.frame, results.covariates
+    if results.grid:
+        facts = frame[frame.columns.intersection(facts.columns)]
     if len(frame) > _MOST_SITES_WITH_COVARIATES:
         return facts.iloc[:, :0]
     names = [name for name in frame.columns if str(name).lower() == "name" and name not in facts]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from autologistic.arrays import Array
 from autologistic.checks.goodness import OVERVIEW
+from autologistic.figures.canvas import can_draw
 from autologistic.figures.panels import map_sheet
 from autologistic.figures.response import draw_detection_profile, draw_importance
 from autologistic.figures.saving import Picture, Sheet
@@ -25,6 +26,7 @@ def map_pictures(results: Results, slugs: Sequence[str]) -> dict[str, Picture]:
         return {}
     names = {"observed": "observed", results.fitted_kind: "fitted", "filled": "filled"}
     names |= {"relative": "relative-suitability", "discovery": "where-to-look"}
+    names |= {"lower": "lower-limit", "upper": "upper-limit"}
     panels = {names[kind]: panel for kind, panel in results.fit_panels.items() if kind in names}
     for slug, own in zip(slugs, results.main_panels[1:], strict=True):
         for stem, panel in zip(("projected", "change", "range-change"), own, strict=False):
@@ -32,6 +34,9 @@ def map_pictures(results: Results, slugs: Sequence[str]) -> dict[str, Picture]:
     pictures = {
         name: Picture(map_sheet(results.area, [panel], PRINT_DPI)) for name, panel in panels.items()
     }
+    if results.grid and can_draw(sites := results.fit.model.input_area):
+        observed = results._panels()["observed"]
+        pictures["observed"] = Picture(map_sheet(sites, [observed], PRINT_DPI))
     return pictures | {"overview": _overview(results)}
 
 
@@ -66,6 +71,8 @@ def plot_pictures(results: Results) -> dict[str, Picture]:
         pictures["draws"] = _chart(lambda axes: plot_posterior(fit, axes), count, 4, (2.9, 2.3))
     if fit.posterior is not None:
         pictures["trace"] = _chart(lambda axes: plot_trace(fit, axes), count, 2, (5.4, 2.1))
+    if results.score is not None and "auc" in results.score.scores:
+        pictures["survey"] = _chart(results.score.plot, 2, 2, (3.7, 3.1))
     if results.cross_validation is not None:
         pictures["cross-validation"] = _chart(results.cross_validation.plot, 3, 3, (3.7, 3.1))
     return pictures

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -13,10 +14,15 @@ from autologistic.checks.goodness import Checks
 from autologistic.display import shown
 from autologistic.errors import InputError
 from autologistic.figures.panels import Panel
+from autologistic.gis import StudyArea
 from autologistic.notes import Note
 from autologistic.prediction.detection import detection_columns, detection_curve
-from autologistic.prediction.panels import fit_panel
+from autologistic.prediction.layers import maps_at, write_maps
+from autologistic.prediction.panels import fit_panel, place_panel
+from autologistic.prediction.probabilities import MapRequest, quiet_probabilities
 from autologistic.prediction.response import Response
+from autologistic.prediction.targets import places_for
+from autologistic.report.grid import GridMaps, mean_of_sites_in
 from autologistic.report.results import Results
 from autologistic.scenarios.alternatives import with_alternatives
 from autologistic.scenarios.projection import Projection
@@ -35,6 +41,11 @@ class PresenceResults(Results):
             "The fitted map is the marginal probability: how often each site is occupied in maps "
             "that the model makes from the covariates alone. A residual is the observed 0 or 1 "
             "minus its fitted probability."
+        ),
+        "grid": (
+            "The fitted map comes from the covariates alone. The map that is filled in also uses "
+            "what was found nearby, and is the best guess; the limits and the occupied area are "
+            "its own, where there is one. Hatched places lie outside the fitted covariates."
         ),
         "coefficients": (
             "On the logit scale, with the neighbours held as they are, so they are not comparable "
@@ -71,6 +82,34 @@ class PresenceResults(Results):
         kinds = ["observed", *["relative"] * self.is_relative, "marginal"]
         kinds += ["filled"] * self.has_gaps + ["discovery"] * self.fit.model.core.is_hidden
         return {kind: fit_panel(self.fit, kind) for kind in [*kinds, "range", "residual", "error"]}
+
+    def mapped_on(self, grid: StudyArea, interval: float | None) -> GridMaps:
+        fit, is_large = self.fit, grid.n_sites > _MOST_SITES_WITH_INTERVAL
+        level = None if interval is None and is_large else fit._level_unless(interval)
+        places = places_for(fit, grid, None)
+        maps = maps_at(fit, places, MapRequest(interval=level))
+        share = mean_of_sites_in(grid, fit.model._inputs)
+        label = "Share of the surveyed sites in it with the species"
+        panels = {"observed": Panel(share, title="Observed", label=label)}
+        if self.is_relative:
+            relative = quiet_probabilities(fit, MapRequest("relative"), places)
+            panels["relative"] = place_panel(fit, "relative", relative)
+        panels |= {kind: place_panel(fit, kind, found) for kind, found in maps.items()}
+        panels["range"] = place_panel(fit, "range", maps["marginal"])
+        best = list(maps)[-1]
+        for name in ("lower", "upper") if level else ():
+            title = f"{name.capitalize()} {100 * (level or 0):g}% limit"
+            panels[name] = replace(
+                panels[best], values=maps[best].table[name].to_numpy(), title=title
+            )
+        return GridMaps(
+            grid,
+            panels,
+            partial(write_maps, fit, grid, maps),
+            all(each.reliable for each in maps.values()),
+            list(dict.fromkeys(n for each in maps.values() for n in (*each.warnings, *each.notes))),
+            fit.range_size(level, area=grid),
+        )
 
     def _doubts_of_maps(self) -> list[Note]:
         maps = map(self.fit.probabilities, ["marginal", *["filled"] * self.has_gaps])
@@ -116,6 +155,8 @@ class PresenceResults(Results):
 
     @cached_property
     def range_size(self) -> pd.DataFrame:
+        if self.grid and self.grid.range_size is not None:
+            return self.grid.range_size
         return self.fit.range_size(0.95 if self.area.n_sites <= _MOST_SITES_WITH_INTERVAL else None)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -138,7 +179,7 @@ class PresenceResults(Results):
 
 
 def _range(results: PresenceResults) -> list[Note]:
-    if not results.fit.model.core.is_hidden:
+    if not results.fit.model.core.is_hidden and not results.grid:
         return []
     unit, (size, lower, upper) = results.range_size.index[-1], results.range_size.iloc[-1]
     span = f"{_rounded(lower)} to {_rounded(upper)}"
@@ -150,11 +191,13 @@ def _range(results: PresenceResults) -> list[Note]:
             "map shows relative suitability."
         )
     elif most := results.fit._range_if_uneven:
-        most *= size / results.range_size["estimate"].iloc[0]
+        most *= size / results.fit.range_size(None)["estimate"].iloc[0]
         text = (
             f"If effort was even, the range is {about}. If it was clustered, the size cannot be "
             f"known, and may be up to {_rounded(most)} {unit}. The map shows relative suitability."
         )
+    elif not results.fit.model.core.is_hidden:
+        text = f"On the grid, the species is expected to occupy {about}."
     else:
         text = f"Allowing for missed detections, the range is {about}."
     return [Note("range-size", text)]
@@ -165,7 +208,11 @@ def _checks(results: PresenceResults) -> pd.DataFrame:
 
 
 def _scores(results: PresenceResults) -> pd.DataFrame:
-    sources = {"fitted sites": results.checks, "held-out sites": results.cross_validation}
+    sources: dict[str, Any] = {
+        "fitted sites": results.checks,
+        "held-out sites": results.cross_validation,
+    }
+    sources |= {"another survey": results.score}
     tables = {
         name: source.scores.assign(trusted=source.reliable)
         for name, source in sources.items()

@@ -10,6 +10,7 @@ import pandas as pd
 
 from autologistic.api.result import Result
 from autologistic.checks.goodness import Checks
+from autologistic.checks.survey import Score
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.errors import InputError
 from autologistic.figures.canvas import can_draw
@@ -17,15 +18,17 @@ from autologistic.figures.overlays import read_outline
 from autologistic.figures.panels import Panel, map_sheet, on_shared_scales
 from autologistic.figures.saving import Sheet
 from autologistic.gis import StudyArea
+from autologistic.gis.overlay import Overlay
 from autologistic.inputs.trend import position_columns
-from autologistic.notes import Note, about
+from autologistic.notes import Note, about, serious
 from autologistic.prediction.response import Response, covariates, curves_on
+from autologistic.report.grid import GridMaps
 from autologistic.scenarios.maps import ScenarioMaps
 
 _MOST_COVARIATES = 12
 _SCREEN_DPI = 150
 _SCENARIO_MAPS = (
-    *("projected", "change", "range_change", "no_dispersal"),
+    *("projected", "change", "range_change", "reachable", "no_dispersal"),
     *("mess", "spread", "agreement"),
 )
 
@@ -35,7 +38,7 @@ class Results:
 
     #: The key of the fitted map among `fit_panels`.
     fitted_kind: ClassVar[str]
-    #: What the report says under the "maps", the "coefficients" and the "curves".
+    #: What the report says of the "maps", the "grid", the "coefficients" and the "curves".
     captions: ClassVar[Mapping[str, str]]
 
     @property
@@ -55,6 +58,10 @@ class Results:
         raise NotImplementedError
 
     def change_sentence(self, projection: Any) -> str:
+        raise NotImplementedError
+
+    def mapped_on(self, grid: StudyArea, interval: float | None) -> GridMaps:
+        """`interval` is as on the command line: None for the default, and 0 for none."""
         raise NotImplementedError
 
     def findings(self) -> list[Note]:
@@ -93,16 +100,29 @@ class Results:
         self.fit, self.projections = fit, given
         self.title, self.settings = title, dict(settings or {})
         self.cross_validation = cross_validation
-        self.outline = read_outline(self.area, outline)
+        self.grid: GridMaps | None = None
+        self.score: Score | None = None
+        self._outline = outline
+        if len({each.area.n_sites for each in given}) > 1:
+            raise InputError("The projections of one report must all be on the same map.")
+
+    @cached_property
+    def outline(self) -> Overlay | None:
+        return read_outline(self.area, self._outline)
 
     @property
     def area(self) -> StudyArea:
-        return self.fit.model.input_area
+        """Where the maps are."""
+        return self.grid.area if self.grid else self.fit.model.input_area
 
     @cached_property
     def sources(self) -> tuple[Path, ...]:
         """Every input file, the scenarios' layers included."""
-        areas = (self.area, *(projection.area for projection in self.projections))
+        areas = (
+            self.fit.model.input_area,
+            self.area,
+            *(projection.area for projection in self.projections),
+        )
         outline = self.outline.sources if self.outline else ()
         return tuple(dict.fromkeys([*(path for area in areas for path in area.sources), *outline]))
 
@@ -122,7 +142,10 @@ class Results:
     @cached_property
     def fit_doubts(self) -> list[Note]:
         """Why the fit or its maps cannot be trusted; empty if they can."""
-        return self._doubts_of_maps() if self.fit.converged else self.fit.warnings
+        if not self.fit.converged:
+            return self.fit.warnings
+        of_grid = serious(self.grid.notes) if self.grid and not self.grid.reliable else []
+        return list(dict.fromkeys([*self._doubts_of_maps(), *of_grid]))
 
     def _doubts_of_maps(self) -> list[Note]:
         return []
@@ -140,7 +163,7 @@ class Results:
         model = self.fit.model
         groupings = model.design.groupings if model.design else ()
         frame = covariates(model).drop(columns=[*position_columns(model), *groupings])
-        return frame.iloc[:, :_MOST_COVARIATES].reindex(self.area.frame.index)
+        return frame.iloc[:, :_MOST_COVARIATES].reindex(model.input_area.frame.index)
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -165,7 +188,8 @@ class Results:
 
     @cached_property
     def fit_panels(self) -> dict[str, Panel]:
-        return {kind: each.changed(outline=self.outline) for kind, each in self._panels().items()}
+        panels = self.grid.panels if self.grid else self._panels()
+        return {kind: each.changed(outline=self.outline) for kind, each in panels.items()}
 
     @cached_property
     def scenario_panels(self) -> list[dict[str, Panel]]:

@@ -31,6 +31,7 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
             found.append(caution("described-badly", text))
         found += fit.warnings
         found += results.findings()
+        found += results.grid.notes if results.grid else []
         found += [_dependence(results, name) for name in fit.model.core.eta_names]
         found += [effect for each in results.responses for effect in _effect(results, each)]
     topics = {
@@ -38,7 +39,9 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
         "Scenarios": [
             verdict for each in results.projections for verdict in _scenario(results, each)
         ],
-        "Checks": [n for each in (results.checks, validation) if each for n in each.verdicts],
+        "Checks": [
+            n for each in (results.checks, validation, results.score) if each for n in each.verdicts
+        ],
     }
     return {topic: list(dict.fromkeys(own)) for topic, own in topics.items() if own}
 
@@ -48,6 +51,7 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     if not results.fit.converged:
         return topics["The fit"]
     found = results.findings()
+    found += [note for note in topics.get("Checks", ()) if note.code == "skill" and results.score]
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
     failed = serious(topics.get("Checks", ()))
     if len(leading := results.importance[results.importance > 0.1].index[:3]):

@@ -1,20 +1,21 @@
 """How much a projection rests on the form of the model."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from autologistic.errors import InputError
-from autologistic.inputs.specification import Specification
 from autologistic.notes import caution
 from autologistic.prediction.fitted import AnyFit, Fitted
-from autologistic.prediction.routes import coupled_marginals
+from autologistic.prediction.independent import without_dependence
+from autologistic.scenarios.ground import ground_of
 from autologistic.scenarios.projection import Projection
 from autologistic.scenarios.range_change import RangeMeter
-from autologistic.seeds import stream
 
 # In points of the range's relative change.
 _NOTABLE_SPREAD = 15.0
@@ -54,30 +55,33 @@ def _other_fits(fit: Fitted) -> dict[str, Fitted]:
         return fit._maps[_other_fits]
     model, details, found = fit.model, fit.estimate.details, {}
     variant = "traditional" if model.variant == "symmetric" else "symmetric"
-    options = {"penalty": details.get("penalty"), "disable": details.get("disabled", ())}
-    candidates: dict[str, tuple[Specification, str, dict[str, Any]]] = {}
+    options: dict[str, Any] = {
+        "penalty": details.get("penalty"),
+        "disable": details.get("disabled", ()),
+    }
+    options |= {"smoothing": details.get("smoothing"), "precision": 0.2}
+    candidates: dict[str, Callable[[], Fitted]] = {}
     if not model.core.is_independent:
         if model.n_sites <= _MOST_SITES_REFITTED:
-            own = {**options, "smoothing": details.get("smoothing"), "precision": 0.2}
-            candidates[f"the {variant} variant"] = model.with_settings(variant=variant), "mcml", own
-        plain = model.with_settings(fixed=dict(model.core.without_dependence().fixed))
-        candidates["no dependence (η = 0)"] = plain, "exact", options
-    for label, (other, method, chosen) in candidates.items():
+            other = model.with_settings(variant=variant)
+            candidates[f"the {variant} variant"] = partial(
+                Fitted._of, other, "mcml", fit.seed, options
+            )
+        candidates["no dependence (η = 0)"] = partial(without_dependence, fit)
+    for label, make in candidates.items():
         with suppress(InputError):
-            if (refit := Fitted._of(other, method, fit.seed, chosen)).converged:
+            if (refit := make()).converged:
                 found[label] = refit
     return fit._maps.setdefault(_other_fits, found)
 
 
 def _sizes(fit: Fitted, projection: Projection[AnyFit]) -> tuple[float, float] | None:
     """The expected range today and under the scenario; None if the maps cannot be trusted."""
-    families = [
-        fit.family(),
-        *(fit.family(each.matrix, each.offset) for each in projection._futures),
-    ]
-    maps = coupled_marginals(
-        families, fit.estimate.params, stream(fit.seed, "marginal"), precision=_PRECISION
-    )
-    sizes = RangeMeter.of_sites(fit.model.n_sites, fit.model.area.areas_km2(), None, None).sizes
+    places = projection._places
+    if places and places.meaning == "new plots" and fit.model.core.is_independent:
+        places = replace(places, meaning="covariates")
+    ground = ground_of(fit, places, *projection._scenario, fit.seed)
+    maps, area = ground.maps("auto", _PRECISION, 1.0), ground.sites.area
+    sizes = RangeMeter.of_sites(area.n_sites, area.areas_km2(), None, None).sizes
     today, *futures = (float(each.probability @ sizes) for each in maps)
     return (today, float(np.mean(futures))) if all(each.reliable for each in maps) else None

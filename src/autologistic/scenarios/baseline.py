@@ -10,9 +10,9 @@ from autologistic.arrays import Array, Mask
 from autologistic.errors import InputError, listing
 from autologistic.formula.covariates import clean_covariate
 from autologistic.gis import StudyArea
+from autologistic.inputs.extrapolation import unit_mismatch
 from autologistic.neighborhood.seam import gathered_points
 from autologistic.notes import Level, Note, caution
-from autologistic.scenarios.extrapolation import unit_mismatch
 from autologistic.scenarios.layers import ScenarioLayer
 
 # Coarse climate grids miss coasts. Past these shares of the sites, the layer is the wrong one.

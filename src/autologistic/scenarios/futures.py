@@ -1,20 +1,20 @@
 """A scenario as a model sees it. This is quick, so it can check a scenario before any fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from autologistic.arrays import Array, Floats, Mask
+from autologistic.arrays import Array, Floats, Integers, Mask
 from autologistic.errors import InputError, concerning, listing
 from autologistic.formula.design import Design
 from autologistic.gis import StudyArea
+from autologistic.inputs import extrapolation
 from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.record import Inputs
 from autologistic.inputs.shorthand import POSITION
 from autologistic.notes import Note, Notes, caution
-from autologistic.scenarios import extrapolation
 from autologistic.scenarios.baseline import Baseline
 from autologistic.scenarios.layers import ScenarioLayer
 from autologistic.scenarios.scenario import Scenario
@@ -32,6 +32,11 @@ class Future:
     most_novel: Array
     is_new_combination: Mask
     notes: Notes
+
+    def take(self, sites: Integers) -> "Future":
+        covariates = {name: values[sites] for name, values in self.covariates.items()}
+        names = "matrix", "offset", "mess", "most_novel", "is_new_combination"
+        return replace(self, covariates=covariates, **{n: getattr(self, n)[sites] for n in names})
 
 
 def loaded(model: Modelled, scenario: Scenario, sites: Inputs | None = None) -> Scenario:
@@ -66,11 +71,9 @@ def _future(model: Modelled, scenario: Scenario, clamp: bool, area: StudyArea) -
     used = design.columns if design else tuple(model.settings["names"])
     baseline = Baseline(area, design.categorical if design else ())
     changed = changed_columns(scenario, baseline, used)
-    today = {
-        name: baseline.column(name)
-        for name in used
-        if name not in (*baseline.categorical, *POSITION)
-    }
+    # The fitted sites stay where they are, but other places can lie beyond a trend.
+    unchecked = (*baseline.categorical, *(POSITION if area is model.area else ()))
+    today = {name: baseline.column(name) for name in used if name not in unchecked}
     of_fit = Baseline(model.area, baseline.categorical)
     at_fit = {name: of_fit.column(name) for name in today}
     fitted = {name: values[~np.isnan(model.y)] for name, values in at_fit.items()}

@@ -78,8 +78,9 @@ class ScenarioMaps(Summarised, Generic[AnyResult]):
         Parameters
         ----------
         kind : str, optional
-            "baseline", "projected", "change", "no_dispersal", "range_change", "mess", "spread" or
-            "agreement". By default the first three side by side; on one `ax`, the change.
+            "baseline", "projected", "change", "no_dispersal", "reachable", "range_change", "mess",
+            "spread" or "agreement". By default the first three side by side; on one `ax`, the
+            change.
         ax : Axes, or three of them, optional
         title, label : str or None
             The text above the map, and that of its legend; by default the map's own.

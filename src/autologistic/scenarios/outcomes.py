@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from autologistic.arrays import Array, Floats
-from autologistic.model.family import Family
 from autologistic.notes import Note
-from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.marginals import Marginals
-from autologistic.prediction.routes import draws_for, under_draws
 from autologistic.scenarios.futures import Future
+from autologistic.scenarios.ground import Ground
 from autologistic.scenarios.range_change import RangeMeter, jackknife_error
 from autologistic.scenarios.remarks import novelty_columns
 
@@ -32,23 +30,16 @@ class Outcome:
 
 
 def ranges_under_draws(
-    fit: Fitted,
-    families: Sequence[Family],
-    meter: RangeMeter,
-    method: str,
-    rng: np.random.Generator,
+    ground: Ground, meter: RangeMeter, method: str
 ) -> tuple[list[Floats], list[Note]]:
-    """For each family but the first, which is the baseline, a row of quantities for each draw."""
-    draws = fit.parameter_draws(draws_for(fit.model.n_sites), rng)
+    """For each of the ground's futures, a row of quantities for each draw of the parameters."""
     parts = []
 
     def measure(maps: Array) -> None:
         for rows in np.split(maps, maps.shape[1] // 8, axis=1):  # Measuring makes copies.
             parts.append([meter.measure(rows[0], projected) for projected in rows[1:]])
 
-    params = fit.estimate.params
-    warnings = under_draws(families, params, draws, rng, method, measure, only_totals=True)
-    warnings += fit.estimate.uncertainty.warnings
+    warnings = ground.under_draws(method, measure)
     return [np.vstack(rows) for rows in zip(*parts, strict=True)], warnings
 
 

@@ -10,7 +10,9 @@ from autologistic.errors import InputError, require_choice
 from autologistic.figures.panels import Panel
 from autologistic.gis.output.scales import Scale
 from autologistic.prediction.fitted import AnyFit
+from autologistic.prediction.targets import Places
 from autologistic.scenarios.maps import ScenarioMaps
+from autologistic.scenarios.scenario import Scenario
 
 # column: (kind of colours, title, legend)
 MAPS: dict[str, tuple[str, str, str | None]] = {
@@ -18,6 +20,7 @@ MAPS: dict[str, tuple[str, str, str | None]] = {
     "projected": ("probability", "Projected", "Probability of presence"),
     "baseline": ("probability", "Baseline", "Probability of presence"),
     "no_dispersal": ("probability", "No dispersal", "Probability of presence"),
+    "reachable": ("probability", "Within reach", "Probability of presence"),
     "range_change": ("transition", "Range change", None),
     "mess": ("novelty", "Similarity to the fitted data", "MESS (below 0: extrapolated)"),
     "spread": ("error", "Spread among members", "Standard deviation of probability"),
@@ -36,7 +39,7 @@ class Projection(ScenarioMaps[AnyFit]):
         error `change_mcse` and `burn_in_bound`; `mess`, which is negative outside the fitted
         range, and `mess_covariate`. An ensemble adds `spread` and `agreement`. Last come
         `new_combination`, 1 where familiar values meet in a new way, and `range_change`: 0 outside
-        both binary ranges, 1 lost, 2 stable and 3 gained.
+        both binary ranges, 1 lost, 2 stable and 3 gained. With `dispersal`, there is `reachable`.
     range : DataFrame
         The expected size of the range, its gain and loss, and the shift of its centre: `estimate`,
         `mcse`, the interval's `lower` and `upper`, `unit`, and for an ensemble `spread`.
@@ -61,6 +64,9 @@ class Projection(ScenarioMaps[AnyFit]):
     threshold: float
     binary: pd.DataFrame
     alternatives: pd.DataFrame | None = None
+    _places: Places | None = None
+    #: The scenario, and whether it was clamped.
+    _scenario: tuple[Scenario, bool]
 
     def summary(self) -> Findings:
         """The range table and the remarks.
@@ -102,7 +108,8 @@ class Projection(ScenarioMaps[AnyFit]):
     def _panel(self, column: str) -> Panel:
         require_choice("map", column, MAPS)
         if column not in self.table:
-            raise InputError(f"Only an ensemble has a map of {column}; see Scenario.ensemble.")
+            need = "dispersal= and years=" if column == "reachable" else "a Scenario.ensemble"
+            raise InputError(f"A map of {column} needs a projection with {need}.")
         kind, title, label = MAPS[column]
         # A range that collapses must look faint beside the baseline, not be stretched.
         scale = Scale.covering(

@@ -9,11 +9,19 @@ import pandas as pd
 from autologistic.arrays import Floats
 from autologistic.errors import require_effort, require_level, require_positive
 from autologistic.notes import Note, about, serious
-from autologistic.prediction.extent import RULES, Threshold, check_threshold, threshold_of
+from autologistic.prediction.extent import (
+    RULES,
+    Threshold,
+    check_threshold,
+    own_threshold,
+    threshold_of,
+)
 from autologistic.prediction.fitted import AnyFit
 from autologistic.prediction.marginals import Marginals
-from autologistic.prediction.routes import PRECISION, coupled_marginals
-from autologistic.scenarios.futures import futures
+from autologistic.prediction.routes import PRECISION
+from autologistic.prediction.targets import Places
+from autologistic.scenarios.futures import loaded
+from autologistic.scenarios.ground import Ground, ground_of
 from autologistic.scenarios.outcomes import (
     Outcome,
     binary_table,
@@ -26,7 +34,6 @@ from autologistic.scenarios.projection import Projection
 from autologistic.scenarios.range_change import RangeMeter
 from autologistic.scenarios.remarks import UNTRUSTED_FIT, covariate_notes, merged
 from autologistic.scenarios.scenario import Scenario
-from autologistic.seeds import stream
 
 EQUILIBRIUM = Note(
     "equilibrium",
@@ -69,33 +76,30 @@ class ProjectionOptions:
         return self.interval
 
 
-def project(fit: AnyFit, scenario: Scenario, options: ProjectionOptions) -> Projection[AnyFit]:
+def project(
+    fit: AnyFit, scenario: Scenario, options: ProjectionOptions, places: Places | None = None
+) -> Projection[AnyFit]:
     """Project without issuing Python warnings; they are in `Projection.warnings` all the same."""
-    seed = fit._seed(options.seed)
-    area, changed = fit.model.area, futures(fit.model, scenario, clamp=options.clamp)
-    families = [fit.family(), *(fit.family(each.matrix, each.offset) for each in changed)]
-    today, *maps = coupled_marginals(
-        families,
-        fit.estimate.params,
-        stream(seed, "marginal"),
-        options.method,
-        precision=options.precision,
-        effort=options.effort,
-    )
+    scenario = loaded(fit.model, scenario) if places is None else scenario
+    ground = ground_of(fit, places, scenario, options.clamp, fit._seed(options.seed))
+    area, changed = ground.sites.area, ground.futures
+    today, *maps = ground.maps(options.method, options.precision, options.effort)
     meter = RangeMeter.of_sites(area.n_sites, area.areas_km2(), area.centroids(), area.crs)
     draws: Sequence[Floats | None] = [None] * len(maps)
     warnings: list[Note] = []
     if options.level(area.n_sites) is not None and fit.converged and today.reliable:
-        draws, warnings = ranges_under_draws(
-            fit, families, meter, options.method, stream(seed, "intervals")
-        )
+        draws, warnings = ranges_under_draws(ground, meter, options.method)
+        warnings += fit.estimate.uncertainty.warnings
     outcomes = []
     for future, then, under_draws in zip(changed, maps, draws, strict=True):
         estimate = meter.measure(today.probability[None], then.probability[None])[0]
         replicates = meter.replicates(today.batches, then.batches)
         outcomes.append(Outcome(future, then, estimate, replicates, under_draws))
-    threshold = threshold_of(fit, today.probability, options.threshold)
-    run = _Shared(fit, options, today, meter, warnings, threshold)
+    if places is None:
+        threshold = threshold_of(fit, today.probability, options.threshold)
+    else:
+        threshold = own_threshold(fit, options.threshold)
+    run = _Shared(fit, places, ground, options, today, meter, warnings, threshold)
     members = [run.projection(each.future.scenario, [each]) for each in outcomes]
     return run.projection(scenario, outcomes, members) if scenario.members else members[0]
 
@@ -105,6 +109,8 @@ class _Shared(Generic[AnyFit]):
     """What the members of an ensemble share."""
 
     fit: AnyFit
+    places: Places | None
+    ground: Ground
     options: ProjectionOptions
     today: Marginals
     meter: RangeMeter
@@ -119,19 +125,17 @@ class _Shared(Generic[AnyFit]):
     ) -> Projection[AnyFit]:
         columns = site_table(self.today, outcomes)
         classes = transitions(columns["baseline"], columns["projected"], self.threshold)
-        table = self.fit.model._inputs.table(columns | {"range_change": classes})
+        table = self.ground.sites.table(columns | {"range_change": classes})
         reliable = all(each.marginals.reliable for each in outcomes) and self.today.reliable
         reliable &= all(note.level != "problem" for note in self.interval_warnings)
-        level = None if outcomes[0].draws is None else self.options.level(self.fit.model.n_sites)
+        level = None if outcomes[0].draws is None else self.options.level(len(classes))
         return Projection(
             name=scenario.name,
             description=scenario.description,
             fit=self.fit,
             table=table,
             range=range_table(outcomes, self.meter, level),
-            covariates=self.fit.model._inputs.table(
-                {} if members else outcomes[0].future.covariates
-            ),
+            covariates=self.ground.sites.table({} if members else outcomes[0].future.covariates),
             threshold=self.threshold,
             binary=binary_table(classes, self.meter),
             members=tuple(members),
@@ -139,14 +143,21 @@ class _Shared(Generic[AnyFit]):
             reliable=bool(reliable and self.fit.converged),
             warnings=self.warnings(outcomes),
             notes=self.notes(outcomes, table),
-            _sites=self.fit.model._inputs,
+            _sites=self.ground.sites,
+            _places=self.places,
+            _scenario=(scenario, self.options.clamp),
             _files=scenario._files,
             _futures=tuple(each.future for each in outcomes),
         )
 
+    @property
+    def _of_places(self) -> list[Note]:
+        """Extrapolation is counted under the scenario, which includes today's."""
+        return [note for note in self.ground.notes if note.code != "extrapolated"]
+
     def warnings(self, outcomes: list[Outcome]) -> list[Note]:
         found = [*[UNTRUSTED_FIT] * (not self.fit.converged), *self.fit.estimate.map_warnings]
-        found += about("Baseline", self.today.warnings)
+        found += about("Baseline", [*self.today.warnings, *serious(self._of_places)])
         own = [serious([*each.future.notes, *each.marginals.warnings]) for each in outcomes]
         return found + merged([each.future for each in outcomes], own) + self.interval_warnings
 
@@ -154,13 +165,16 @@ class _Shared(Generic[AnyFit]):
         model = self.fit.model
         futures = [each.future for each in outcomes]
         found = covariate_notes(self.fit, futures, table, self.options.clamp)
+        found += [note for note in self._of_places if note.level == "note"]
         if model.boundary in _BOUNDARY_NOTES:
             found.append(Note("boundary", _BOUNDARY_NOTES[model.boundary]))
         if self.meter.area_unit == "sites":
             found.append(
                 Note(
                     "no-areas",
-                    "Ranges are counted in sites: areas need polygons or cells with a CRS.",
+                    "Ranges are counted in plots. For km², give a grid as area= (--grid)."
+                    if self.ground.sites.area._kind == "points"
+                    else "Ranges are counted in sites: areas need polygons or cells with a CRS.",
                 )
             )
         if outcomes[0].draws is not None:
@@ -171,7 +185,7 @@ class _Shared(Generic[AnyFit]):
                     f"Intervals cover the uncertainty in the parameters{also}, nothing else.",
                 )
             )
-        elif self.options.interval == "auto" and model.n_sites > _MOST_SITES_UNASKED:
+        elif self.options.interval == "auto" and len(table) > _MOST_SITES_UNASKED:
             found.append(
                 Note(
                     "no-intervals",

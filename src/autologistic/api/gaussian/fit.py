@@ -14,10 +14,9 @@ from autologistic.errors import InputError, require_choice, require_count, warn
 from autologistic.figures.maps import draw_map
 from autologistic.gaussian.fitted import GaussianFitted, gaussian_facts, mean_scale
 from autologistic.gaussian.projection import GaussianProjection, project
-from autologistic.gis import StudyArea
 from autologistic.gis.output.layers import write_marked
 from autologistic.gis.output.scales import Scale
-from autologistic.inputs.elsewhere import inputs_at
+from autologistic.inputs.elsewhere import Elsewhere, inputs_at
 from autologistic.notes import serious
 from autologistic.prediction.response import ResponseScale, curves_on
 from autologistic.scenarios.scenario import Scenario, as_scenario
@@ -73,9 +72,7 @@ class GaussianFit(Result, GaussianFitted):
                 raise _RefusedError(str(refusal(f"{name}()", _REFUSED[name])))
             raise AttributeError(f"'GaussianFit' object has no attribute '{name}'")
 
-    def predict(
-        self, kind: str = "mean", *, area: StudyArea | pd.DataFrame | None = None
-    ) -> pd.Series:
+    def predict(self, kind: str = "mean", *, area: Elsewhere | None = None) -> pd.Series:
         """Each site's value.
 
         Parameters
@@ -108,16 +105,17 @@ class GaussianFit(Result, GaussianFitted):
                 "'filled' is for the gaps of the fitted area. Use 'mean', or fit with the other "
                 "places among the sites and their responses empty."
             )
-        sites = inputs_at(self.model, area)
+        sites, table = self._elsewhere(area)
         warn(serious(sites.notes))
-        slopes = self.estimate.params[: sites.matrix.shape[1]]
-        return sites.table({kind: sites.matrix @ slopes + sites.offset})[kind]
+        return (
+            table["mean"].set_axis(area.index) if isinstance(area, pd.DataFrame) else table["mean"]
+        )
 
     def project(
         self,
         scenario: Scenario | str,
         *,
-        area: StudyArea | pd.DataFrame | None = None,
+        area: Elsewhere | None = None,
         clamp: bool = False,
         interval: float | None = 0.95,
     ) -> GaussianProjection:
@@ -145,7 +143,7 @@ class GaussianFit(Result, GaussianFitted):
         >>> bool(np.isclose(change, fit.params["temp"]))
         True
         """
-        sites = self.model._inputs if area is None else inputs_at(self.model, area)
+        sites = self.model._inputs if area is None else inputs_at(self.model, area)[0]
         projection = project(self, as_scenario(scenario), sites, clamp, interval)
         warn(projection.warnings)
         return projection
@@ -232,7 +230,9 @@ class GaussianFit(Result, GaussianFitted):
         """
         return draw_map(self.model.input_area, ax=ax, **vars(self._panel(kind)))
 
-    def to_file(self, path: FilePath, *, layer: str | None = None) -> Path:
+    def to_file(
+        self, path: FilePath, *, layer: str | None = None, area: Elsewhere | None = None
+    ) -> Path:
         """Write the four maps of `plot` as a styled GeoPackage, a GeoTIFF or a table.
 
         Parameters
@@ -242,6 +242,8 @@ class GaussianFit(Result, GaussianFitted):
             ``.parquet``.
         layer : str, optional
             The layer's name in a GeoPackage, whose other layers are kept.
+        area : StudyArea, (Geo)DataFrame or path, optional
+            Other places. They get the `mean`, its `std_err`, and a mark where it is `extrapolated`.
 
         Returns
         -------
@@ -258,9 +260,14 @@ class GaussianFit(Result, GaussianFitted):
         ...     fit.to_file(f"{folder}/height.csv").name
         'height.csv'
         """
+        if area is not None:
+            sites, table = self._elsewhere(area)
+            warn(serious(sites.notes))
+            return self._write_elsewhere(sites, table, path, layer)
         panels = {kind: self._panel(kind) for kind in self._kinds_of_map}
         table = pd.concat(map(self._map, panels), axis=1)
         description = f"Auto-Gaussian fit of {self.model._inputs.response}"
         styles = {kind: Scale.covering(p.kind, p.values, p.limits) for kind, p in panels.items()}
-        area = self.model.input_area
-        return write_marked(area, table, path, styles, layer, description, self.converged)
+        return write_marked(
+            self.model.input_area, table, path, styles, layer, description, self.converged
+        )

@@ -15,7 +15,7 @@ from autologistic.estimators.posterior.contracted_walkers import ContractedWalke
 from autologistic.estimators.posterior.exchange import Proposal
 from autologistic.estimators.posterior.priors import Prior
 from autologistic.estimators.profile import Likelihood, Profile
-from autologistic.estimators.uncertainty import Uncertainty, resampled
+from autologistic.estimators.uncertainty import Uncertainty
 from autologistic.model.model import Model
 from autologistic.model.regression import Regression
 from autologistic.notes import caution
@@ -156,10 +156,8 @@ class AtMaximum(Profiled):
                 self._is_quadratic[alpha] = all(map(is_as_expected, self._directions))
         return not self._is_quadratic[alpha]
 
-    def _draws(self, size: int, rng: np.random.Generator, skip: int) -> Floats:
-        if self._is_bent(0.05):
-            return resampled(self._by_likelihood, size, rng)
-        return super()._draws(size, rng, skip)
+    def _shaped_draws(self) -> Floats | None:
+        return self._by_likelihood if self._is_bent(0.05) else None
 
     @cached_property
     def _by_likelihood(self) -> Floats:

@@ -26,7 +26,7 @@ from autologistic.threads import limit_threads
 _MOST_SITES = 6_000
 _MEAN_FIELD_STEPS, _DIFFERENCE = 40, 1e-5
 _MOST_POWER = 4.0
-_MOST_THINNING = 16
+_MOST_THINNING, _USUAL_DRAWS = 16, 1024
 # Beyond it, single precision would round a probability to 0 or 1 and its logarithm to infinity.
 _MOST_LOGIT = 80.0
 
@@ -56,6 +56,9 @@ class SmoothPosterior(AtMaximum):
     def _draws(self, size: int, rng: np.random.Generator, skip: int) -> Floats:
         with limit_threads(None):
             return self.params + self._chains.draws(size, skip) @ self.cov_root.T
+
+    def _shaped_draws(self) -> Floats:
+        return self._draws(_USUAL_DRAWS, np.random.default_rng(0), 0)
 
     @property
     def warnings(self) -> Notes:

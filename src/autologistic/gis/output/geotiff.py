@@ -1,11 +1,15 @@
 """Cloud-optimised GeoTIFFs, one named band for each column."""
 
+from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import rasterio
+import rasterio.shutil
 from rasterio.io import MemoryFile
 
 from autologistic.drafts import discard, together
@@ -13,11 +17,19 @@ from autologistic.errors import InputError, listing
 from autologistic.gis.output.atomic import write_bytes
 from autologistic.gis.sites import Sites
 
+_MOST_PLAIN, _CACHE_BYTES = 2_000_000, 2**27
 
-def write_geotiff(area: Sites, table: pd.DataFrame, path: Path, description: str) -> None:
-    """Write 32-bit bands on the area's grid, with NaN outside the sites."""
-    grid = area.grid
-    if grid is None:
+
+def write_geotiff(
+    parts: Iterable[tuple[Sites, pd.DataFrame]], path: Path, description: Callable[[], str]
+) -> None:
+    """Write 32-bit bands, with NaN outside the sites. The `parts` are bands of rows of one grid.
+
+    Only one part is held at a time, beside the compressed file. `description` is asked for last.
+    """
+    parts = iter(parts)
+    area, table = next(parts)
+    if (grid := area.grid) is None:
         raise InputError(
             f"Cannot write '{path.name}': the sites are not the cells of a grid. "
             "Write .gpkg or .csv instead."
@@ -26,7 +38,7 @@ def write_geotiff(area: Sites, table: pd.DataFrame, path: Path, description: str
     if text:
         raise InputError(f"A GeoTIFF holds only numbers, and {listing(text)} is text. Write .gpkg.")
     profile = {
-        "driver": "COG",
+        "driver": "GTiff",
         "height": grid.shape[0],
         "width": grid.shape[1],
         "count": table.shape[1],
@@ -34,30 +46,45 @@ def write_geotiff(area: Sites, table: pd.DataFrame, path: Path, description: str
         "nodata": np.nan,
         "crs": None if area.crs is None else area.crs.to_wkt(),
         "transform": grid.transform,
-        "compress": "deflate",
-        "predictor": "yes",
-        # Averaged overviews would hold values that a presence band has no colour for.
-        "overview_resampling": "nearest",
+        "interleave": "band",
+        "blockysize": 1,
+        "bigtiff": "if_safer",
+        **(
+            {"compress": "deflate", "zlevel": 1}
+            if grid.shape[0] * grid.shape[1] > _MOST_PLAIN
+            else {}
+        ),
     }
+    # Averaged overviews would hold values that a presence band has no colour for.
+    final = {"compress": "deflate", "predictor": "yes", "overview_resampling": "nearest"}
     # On a full disk GDAL cuts the file short without an error, so it writes to memory instead.
     folder = uuid4().hex
     with (
+        MemoryFile(dirname=folder, filename="rows.tif") as rows,
         MemoryFile(dirname=folder, filename="map.tif") as tiff,
         MemoryFile(dirname=folder, filename="map.tif.aux.xml") as extra,
-        rasterio.Env(CPL_TMPDIR=f"/vsimem/{folder}"),
+        rasterio.Env(CPL_TMPDIR=f"/vsimem/{folder}", GDAL_CACHEMAX=_CACHE_BYTES),
         together(),
     ):
-        with tiff.open(**profile) as raster:
-            image = np.full(grid.shape, np.nan, dtype=np.float32)
-            for band, (name, column) in enumerate(table.items(), start=1):
-                image[grid.rows, grid.cols] = column.to_numpy(dtype=np.float32, na_value=np.nan)
-                raster.write(image, band)
-                raster.set_band_description(band, str(name))
-            if description:
-                raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=description)
+        with rows.open(**profile) as raster:
+            raster.descriptions = tuple(map(str, table.columns))
+            for part in chain([(area, table)], parts):
+                _write_rows(raster, *part)
+            if told := description():
+                raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=told)
+        rasterio.shutil.copy(rows.name, tiff.name, driver="COG", **final)
         write_bytes(bytes(tiff.getbuffer()), path)
         # GDAL would trust the statistics and overviews that QGIS cached for the old file.
         discard(Path(f"{path}.ovr"), Path(f"{path}.aux.xml"))
         # GDAL keeps a CRS that GeoTIFF cannot express, such as a rotated pole, beside the file.
         if len(extra):
             write_bytes(bytes(extra.getbuffer()), f"{path}.aux.xml")
+
+
+def _write_rows(raster: Any, area: Sites, table: pd.DataFrame) -> None:
+    assert area.grid is not None
+    rows, cols, top = area.grid.rows, area.grid.cols, int(area.grid.rows.min())
+    image = np.full((int(rows.max()) + 1 - top, raster.width), np.nan, dtype=np.float32)
+    for band, (_, column) in enumerate(table.items(), start=1):
+        image[rows - top, cols] = column.to_numpy(dtype=np.float32, na_value=np.nan)
+        raster.write(image, band, window=((top, top + len(image)), (0, raster.width)))

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
 
 import geopandas as gpd
@@ -106,6 +107,31 @@ def write_marked(
     return write_layer(area, table, path, styles=styles, layer=layer, description=description)
 
 
+def is_raster_file(path: FilePath) -> bool:
+    return Path(path).suffix.lower() in _RASTERS
+
+
+def write_in_parts(
+    parts: Iterable[tuple[Sites, pd.DataFrame]],
+    path: FilePath,
+    styles: Mapping[str, Scale],
+    description: Callable[[], str],
+) -> Path:
+    """A GeoTIFF from bands of rows of one grid. `styles` are for the tables' first columns."""
+    parts = iter(parts)
+    area, table = first = next(parts)
+    target = check_target(path, area.sources)
+    known = {
+        n: qml.raster_style(table.columns.get_loc(n) + 1, s)
+        for n, s in styles.items()
+        if n in table
+    }
+    with together():
+        write_geotiff(chain([first], parts), target, description)
+        _write_styles(area, target, known)
+    return target
+
+
 def _aligned(area: Sites, table: pd.DataFrame) -> pd.DataFrame:
     ids = area.frame.index
     if len(table) != len(ids):
@@ -149,7 +175,7 @@ def _write_raster(
 ) -> None:
     bands = [*scales, *(name for name in table.columns if name not in scales)]
     styles = {name: qml.raster_style(bands.index(name) + 1, scales[name]) for name in scales}
-    write_geotiff(area, table[bands], path, description)
+    write_geotiff([(area, table[bands])], path, lambda: description)
     _write_styles(area, path, styles)
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,34 @@ from autologistic.notes import Note
 from autologistic.progress import Progress
 
 _WAY_OUT = "Cut it down with mask= (--mask), or use larger cells with coarsen= (--coarsen)."
+_CELLS_A_STRIP = 500_000
+
+
+@dataclass
+class Strip:
+    """In place of a mask: one band of rows of the raster, within the user's own `mask`.
+
+    Reading fills in the `whole` grid, the strip's `top` row in it, and the `total` of strips.
+    """
+
+    number: int
+    mask: Any
+    whole: Grid | None = None
+    top: int = 0
+    total: int = 1
+
+    def of(self, raster: Raster, window: Window, factor: int) -> Window:
+        height, width = (-(-size // factor) for size in window.shape)
+        rows, nowhere = max(1, _CELLS_A_STRIP // max(width, 1)), np.zeros(0, np.int64)
+        corner = moved(raster.transform, window.top, window.left, factor)
+        self.whole = Grid(corner, (height, width), nowhere, nowhere)
+        self.top, self.total = self.number * rows, max(1, -(-height // rows))
+        top = window.top + self.top * factor
+        return replace(window, top=top, bottom=min(top + rows * factor, window.bottom))
+
+
+class EmptyStripError(Exception):
+    """No cell of this strip is a site; those of others may be."""
 
 
 def read_cells(
@@ -36,6 +64,7 @@ def read_cells(
     mask: overlay.Overlay | None,
     factor: int,
     categorical: Collection[str],
+    strip: Strip | None = None,
 ) -> Features:
     """The cells where any band has data. With a `name`, the source must be a single band."""
     with open_bands(source, hints, band, every=name is None) as found:
@@ -50,13 +79,14 @@ def read_cells(
             window = first.window(shapely.total_bounds(outline), wrap=True)
             window = replace(window, right=min(window.right, window.left + first.shape[1]))
             notes += assumed
+        window = window if strip is None else strip.of(first, window, factor)
         _check_size(first, window, factor, masked=mask is not None)
         classes = [resolve(column, bands) for column in categorical if _among(column, bands)]
         for column, raster in bands.items():
             if raster.legend and column not in classes:
                 notes.append(legends.note(raster.legend, raster.label))
                 classes += [column] * raster.declares_classes
-        cells = _read(bands, window, outline, factor, classes)
+        cells = _read(bands, window, outline, factor, classes, is_strip=strip is not None)
         notes += [note for raster in found for note in raster.notes]
     sources = cells.sources + (mask.sources if mask else ())
     return replace(cells, notes=(*notes, *cells.notes), sources=sources)
@@ -97,7 +127,12 @@ def _check_size(raster: Raster, window: Window, factor: int, *, masked: bool) ->
 
 
 def _read(
-    bands: Mapping[str, Raster], window: Window, outline: Any, factor: int, classes: list[str]
+    bands: Mapping[str, Raster],
+    window: Window,
+    outline: Any,
+    factor: int,
+    classes: list[str],
+    is_strip: bool,
 ) -> Features:
     first = next(iter(bands.values()))
     for raster in bands.values():
@@ -127,6 +162,8 @@ def _read(
             count, lost = count + len(kept), lost + totals.lost
             limits.check_sites(count, f"The first part of {first.label}", _WAY_OUT)
             progress.advance(strip.shape[0])
+    if not count and is_strip:
+        raise EmptyStripError
     if not count and lost:
         raise coarsening.too_coarse(factor)
     if not count:

@@ -1,4 +1,4 @@
-"""Where a scenario leaves the conditions that the model was fitted to."""
+"""Where a scenario or a new place leaves the conditions that the model was fitted to."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from autologistic.arrays import Array, Floats, Mask
 
-_KELVIN = 273.15
+_KELVIN, _MOST_WARMING = 273.15, 15.0
 
 
 def similarity(fitted: Floats, values: Floats) -> Floats:
@@ -66,7 +66,9 @@ def unit_mismatch(usual: Floats, other: Floats, *, shift_matters: bool = True) -
             and -4 < (means[1] - 32) / 1.8 - means[0] < 10
         ):
             return "it looks like °F beside °C"
-    if shift_matters and (other.min() > usual.max() or other.max() < usual.min()):
+    # In a small area, ordinary warming or drying also leaves the whole range of today's values.
+    is_far = hotter - colder > max(_MOST_WARMING, max(sizes) / 2)
+    if shift_matters and is_far and (other.min() > usual.max() or other.max() < usual.min()):
         return "the two ranges do not overlap"
     return None
 
