@@ -127,7 +127,7 @@ def absurd_shape(document, members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document, _: document.update(format_version=5), "Upgrade"),
+        (lambda document, _: document.update(format_version=99), "Upgrade"),
         (lambda document, _: document.update(formula="present ~ print(temp)"), "may use only"),
         (lambda document, _: document.update(formula="present ~ temp"), "no longer gives"),
         (lambda document, _: document.pop("area"), "damaged"),
@@ -196,7 +196,7 @@ def test_a_fit_that_took_codes_for_numbers_still_opens(tmp_path):
     given = fit.model._inputs
     area = given.area.assign(month=[f"{month:02}" for month in frame["month"]])
     note = "Column 'month' holds numbers stored as text; they were read as numbers."
-    fit.model._inputs = replace(given, area=area, input_area=area, notes=(note,))
+    fit.model._inputs = replace(given, area=area, input_area=area, notes=(al.Note("saved", note),))
     loaded = al.load(fit.save(tmp_path / "codes.alfit"))
     assert np.array_equal(loaded.model.X, fit.model.X)
     assert loaded.project("later: month = month + 1", interval=None).reliable

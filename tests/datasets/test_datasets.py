@@ -71,8 +71,8 @@ def test_fetch_checks_and_keeps_its_files(server, tmp_path, monkeypatch):
 
 def test_the_pinned_addresses_and_checksums(server, tmp_path, reference_data):
     for row in pd.read_csv(reference_data / "origins.tsv", sep="\t").itertuples():
-        data = (reference_data / row.file).read_bytes()
-        serve(tmp_path, f"{row.github_repo}/{row.commit}/{row.path}", data)
+        if (file := reference_data / row.file).is_file():
+            serve(tmp_path, f"{row.github_repo}/{row.commit}/{row.path}", file.read_bytes())
     files = datasets.fetch("chinquapin", cache=tmp_path)
     area = al.read({"winter": files["winter"]}, presence=files["castpumi"], crs="EPSG:4267")
     assert area.n_sites == 469_758

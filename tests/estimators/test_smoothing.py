@@ -8,7 +8,7 @@ from scipy.special import expit
 from smooth_sites import curve, sites
 
 import autologistic as al
-from autologistic.estimators.smoothing.guide import amplification_rates
+from autologistic.model.amplification import amplification_rates
 from benchmarks.smooths import simulated
 
 # gam(formula, binomial, sites(), method = "REML") in mgcv 1.8-41: the effective degrees of

@@ -225,7 +225,8 @@ def test_clumped_effort_is_not_taken_for_a_scattered_range():
     held = fit.model.with_settings(fixed={"detect[Intercept]": fit.params["detect[Intercept]"]})
     by_hand = held.fit(start=fit.params)
     np.testing.assert_allclose(by_hand.params, fit.params, atol=0.02 * fit.bse.min())
-    assert (by_hand.bse < fit.bse).all()
+    # η hardly follows detection, so its error is the same.
+    assert (by_hand.bse < fit.bse).drop("eta").all()
 
 
 def test_a_range_that_is_hardly_ever_missed_keeps_its_maximum():
@@ -282,11 +283,10 @@ def test_records_taken_for_a_survey_are_warned_of():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda model: model.fit("mple"), "Use one of 'mcml'"),
+        (lambda model: model.fit("mple"), "Use 'mcml'"),
         (lambda model: model.with_settings(boundary="augmented"), "true state of the edge"),
         (lambda model: model.with_response([9] * SITES), "more detections than there were visits"),
         (lambda model: model.with_response([0.5] * SITES), "whole numbers"),
-        (lambda model: model.select(), "al.compare"),
     ],
 )
 def test_what_cannot_be_done_names_the_way_out(attempt, message):

@@ -53,9 +53,10 @@ def settle(declared: Any, given: CRS | None, name: str, bounds: Any) -> tuple[An
                 f"The coordinates of {name} reach {np.nanmax(np.abs(bounds)):,.0f}, so they are "
                 f"not in {given.name}, which is longitude and latitude. Give the right crs=."
             )
+        called = given.srs if given.name == "unknown" else given.name
         return given, (
             *notes,
-            Note("crs-assumed", f"{name} has no CRS of its own, and was taken as {given.name}."),
+            Note("crs-assumed", f"{name} has no CRS of its own, and was taken as {called}."),
         )
     return crs, tuple(notes)
 

@@ -46,13 +46,18 @@ def _coordinates(model: Modelled) -> list[str]:
     smooth = {name: values for name, values in numbers.items() if _follows(values, places)}
     found: list[str] = []
     for a, b in combinations(smooth, 2):
-        are_own = all(np.isclose(abs(places.T), abs(smooth[n])).all(axis=1).any() for n in (a, b))
+        are_own = _is_an_axis(smooth[a], places) and _is_an_axis(smooth[b], places)
         are_together = not set(design.reading(a)).isdisjoint(design.reading(b))
         if (are_own or are_together) and abs(
             np.corrcoef(smooth[a], smooth[b])[0, 1]
         ) < _MOST_CORRELATION:
             found += [a, b]
     return found
+
+
+def _is_an_axis(values: Floats, places: Floats) -> bool:
+    """Whether they are x or y, but for the origin, the unit and the direction."""
+    return bool((np.abs(np.corrcoef(values, places.T)[0, 1:]) > 1 - 1e-9).any())
 
 
 def _follows(values: Floats, places: Floats) -> bool:

@@ -90,7 +90,7 @@ class NewPlots:
         if (far := near.nearness < 1).any():
             regional = self.regional(predictor[far])
             batches[:, far] = regional + near.nearness[far] * (batches[:, far] - regional)
-        found = Marginals.of(batches, 0 * predictor)
+        found = Marginals.of(batches, np.zeros(len(predictor)))
         return replace(found, reliable=self.drawn.reliable, warnings=list(self.drawn.warnings))
 
     def plausible(self, matrix: Floats, offset: Floats, near: Nearest, draws: slice) -> Array:

@@ -110,7 +110,7 @@ class Pointwise:
             window.matrix @ self.fit.estimate.params[: window.matrix.shape[1]] + window.offset
         )
         if self.plots is None or window.near is None:
-            return Marginals.of(expit(predictor)[None], 0 * predictor)
+            return Marginals.of(expit(predictor)[None], np.zeros(len(predictor)))
         return self.plots.estimate(predictor, window.near)
 
     def plausible(self, window: Window, draws: slice = slice(DRAWS)) -> Array:

@@ -89,7 +89,7 @@ class PresenceResults(Results):
         places = places_for(fit, grid, None)
         maps = maps_at(fit, places, MapRequest(interval=level))
         share = mean_of_sites_in(grid, fit.model._inputs)
-        label = "Share of the surveyed sites in it with the species"
+        label = "Share of its plots with the species"
         panels = {"observed": Panel(share, title="Observed", label=label)}
         if self.is_relative:
             relative = quiet_probabilities(fit, MapRequest("relative"), places)
