@@ -25,7 +25,9 @@ import autologistic as al
 from autologistic.cli.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("*/README.md"))]
+PAGES = [
+    page for pattern in ("*.md", "docs/*.md", "*/README.md") for page in sorted(ROOT.glob(pattern))
+]
 PAGES = [page for page in dict.fromkeys(PAGES) if not page.parent.name.startswith(".")]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 FILE_NAME = re.compile(r"[^\s=:'\"(]+\.(?:gpkg|tif|shp|geojson|csv|xlsx|nc|gal|toml|alfit)\b")
