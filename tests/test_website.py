@@ -54,6 +54,7 @@ def test_links_follow_their_pages_into_the_site(repository, tmp_path):
         ('<a href="https://example.org/paper">', None),
         ('<a href="other.html#gone">', "no such anchor"),
         ('<a href="#gone">', "no such anchor"),
+        ('<a href="FILE:LAYER">', "not in the site"),
         ('<img src="gone.png">', "not in the site"),
         ('<script src="https://example.org/math.js"></script>', "from the network"),
         ('<link href="//example.org/font.css">', "from the network"),

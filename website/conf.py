@@ -1,5 +1,7 @@
 """Sphinx's settings."""
 
+from docutils import nodes
+
 from autologistic import __version__
 
 project = "autologistic"
@@ -13,8 +15,8 @@ suppress_warnings = ["myst.header"]
 nb_execution_mode = "off"
 nb_merge_streams = True
 highlight_language = "none"
-# Smart quotes would turn the two hyphens of an option into a dash.
-smartquotes = False
+# Dashes are typeset, but quotation marks stay straight, so that quoted values can be copied.
+smartquotes_action = "D"
 
 # In a docstring, a name between backticks becomes a link if the reference has it.
 default_role = "py:obj"
@@ -32,3 +34,14 @@ html_static_path = ["static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
+
+
+def unlink_file_patterns(app, doctree):
+    """A docstring's "FILE:LAYER" is no address, though docutils takes it for one."""
+    for link in list(doctree.findall(nodes.reference)):
+        if link.get("refuri", "").startswith("FILE:"):
+            link.replace_self(nodes.Text(link.astext()))
+
+
+def setup(app):
+    app.connect("doctree-read", unlink_file_patterns)

@@ -25,8 +25,10 @@ def faults_of_site(site: Path) -> list[str]:
     faults = []
     for page, tag, link in dict.fromkeys(links):
         address = urlsplit(link)
-        if address.scheme or address.netloc:
-            if tag != "a" and address.scheme != "data":
+        if address.scheme in ("data", "mailto"):
+            continue
+        if address.netloc:
+            if tag != "a":
                 faults.append((page, f"loads {link} from the network"))
             continue
         target = (page.parent / unquote(address.path)).resolve() if address.path else page

@@ -61,7 +61,7 @@ def add_to(sources: Path) -> None:
     tables = {"Classes": [], "Functions": []}
     for name, thing in public_names().items():
         (sources / "reference" / f"{name}.rst").write_text(page_of(name, thing), encoding="utf-8")
-        summary = " ".join(inspect.getdoc(thing).partition("\n\n")[0].split())
+        summary = " ".join(inspect.getdoc(thing).partition("\n\n")[0].split()).replace("|", r"\|")
         row = f"| [`{name}`](reference/{name}.rst) | {summary} |"
         tables["Classes" if inspect.isclass(thing) else "Functions"].append(row)
     for heading, rows in tables.items():
