@@ -129,7 +129,7 @@ def test_another_area_that_does_not_suit_the_fit(frame):
     for phrase in ("weight of a link", "Check the units"):
         assert any(phrase in str(each.message) for each in told)
     with pytest.raises(al.InputError, match="own responses"):
-        fit.predict("filled", area=sites.drop(columns="y"))
+        fit.predict("filled", area=sites.drop(columns="y"), transfer=True)
 
 
 def test_sampled_likelihood_and_score_agree_with_exact_ones(frame, monkeypatch):

@@ -153,6 +153,7 @@ def test_a_fold_that_cannot_be_fitted_is_reported_and_not_scored():
         ({"groups": "regoin"}, "region"),
         ({"method": "mcmc"}, "Did you mean 'mcml'"),
         ({"fold": 3}, "fold"),
+        ({"buffer": 2000}, "counts links between neighbours, not metres"),
     ],
 )
 def test_bad_options_are_explained(fit, options, message):

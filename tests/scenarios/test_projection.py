@@ -189,7 +189,7 @@ def test_layers_figures_and_text(fit, tmp_path):
     figure.savefig(tmp_path / "a.png")
     assert "<b>" not in found._repr_html_()
     assert "equilibrium" in str(found.summary())
-    with pytest.raises(al.InputError, match="Only an ensemble"):
+    with pytest.raises(al.InputError, match="needs a projection with"):
         found.plot("spread")
 
 

@@ -47,7 +47,7 @@ def model_of(analysis: Instructions, formula: str, area: StudyArea) -> Modelled:
 
 def check_projecting(model: Modelled, analysis: Instructions, area: StudyArea) -> None:
     """`area` is the map that will be projected."""
-    if isinstance(model, AutoGaussian) and analysis._projecting.threshold != RULES[0]:
+    if analysis._projecting.threshold != RULES[0] and isinstance(model, AutoGaussian):
         raise refusal("A threshold", "gaussian-presence")
     if dispersal := analysis._dispersal:
         if isinstance(model, AutoGaussian):

@@ -2,7 +2,8 @@
 
 A site is reachable with the highest probability of today's presence among the sites within reach
 of it. It is occupied with the smaller of that and its projected probability. With no reach this is
-the projection's "no dispersal", and with endless reach it is the projection itself.
+the projection's "no dispersal", and with endless reach it is the projection itself, up to today's
+highest probability. The highest is a lower bound on the chance that some site in reach is occupied.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from autologistic.gis.building import UNLINKED
 from autologistic.gis.hints import Hints
 from autologistic.gis.rasters.sources import is_raster
 from autologistic.gis.states import parse_presence
-from autologistic.gis.tables import features, vectors
+from autologistic.gis.tables import vectors
 from autologistic.notes import Note, caution
 from autologistic.prediction.fitted import AnyFit
 from autologistic.progress import Progress
@@ -83,14 +84,13 @@ def _closed(area: StudyArea, barrier: Any) -> Mask:
         return parse_presence(area.frame[barrier], barrier) == 1
     if not isinstance(barrier, pd.DataFrame) and is_raster(barrier):
         return np.nan_to_num(area.sample(barrier).astype(float)) != 0
-    found = features.prepare(vectors.open_rows(barrier, Hints()), Hints(), locate=False)
-    if found.shapes is None:
+    table = vectors.open_rows(barrier, Hints())
+    if not getattr(table.frame, "active_geometry_name", None):
         raise InputError(
             "A barrier is a layer of lines or polygons, a raster, or a column of 0 and 1."
         )
-    shapes = overlay.Overlay(found.shapes, found.crs, found.name).placed(
-        area.crs, overlay.middle(area)
-    )[0]
+    layer = overlay.Overlay(np.asarray(table.frame.geometry), table.frame.crs, table.name)
+    shapes = layer.placed(area.crs, overlay.middle(area))[0]
     sites = np.asarray(area.geometry) if area.grid is None else area.grid.boxes()
     return np.isin(np.arange(area.n_sites), shapely.STRtree(sites).query(shapes, "intersects")[1])
 

@@ -167,6 +167,13 @@ def cross_validate(
     rng = stream(seed, "cross-validation")
     numbers, description = assign_folds(model, design, rng)
     plan = FoldPlan(model, method, options, numbers, design.buffer)
+    if design.buffer and all(
+        np.array_equal(plan.hidden(fold), model.core.modelled) for fold in range(design.folds)
+    ):
+        raise InputError(
+            f"A buffer of {design.buffer:,} links hides every site, which leaves none to fit. The "
+            "buffer counts links between neighbours, not metres: try buffer=1 or 2."
+        )
     tasks = list(enumerate(rng.integers(2**32, size=design.folds).tolist()))
     results = run_tasks(run_fold, plan, tasks, client=client, title="Cross-validation")
     if buffer := design.buffer:
