@@ -12,7 +12,7 @@ from autologistic.arrays import Floats
 from autologistic.workers import run_tasks
 from reproduce.tables import table
 
-SURVEYS, PLOTS, NEW_PLOTS = 200, 500, 50
+SURVEYS, PLOTS, NEW_PLOTS = 100, 500, 50
 FORMULA, KINDS = "present ~ warmth", ("marginal", "filled")
 #: Each intercept gives a prevalence of about a half.
 TRUTHS = {"moderate": (-0.9, 0.7, 0.3), "strong": (-1.65, 0.4, 0.55)}

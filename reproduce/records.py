@@ -10,7 +10,7 @@ from benchmarks import cases
 from benchmarks.skill import QUADRATICS
 from reproduce.tables import table
 
-TREES, SHARE_RECORDED = 10, 0.22
+TREES, SHARE_RECORDED = 30, 0.22
 _WREN = "present ~ pcMix + pcDec + pcCon + pcGr + Lat + I(Lat**2) + Lon + I(Lon**2)"
 _NOT_RUN = "Not run: AUTOLOGISTIC_REFERENCE_DATA is not set."
 

@@ -74,3 +74,7 @@ def restored(
     """Notes from a saved file. Those that were saved without `codes` get this `level`."""
     known = {text: (codes or {}).get(text, ("saved", level)) for text in texts}
     return tuple(Note(code, text, own_level) for text, (code, own_level) in known.items())
+
+
+#: The code of the caveat on a model whose zeros are only sites without a record.
+RECORDS_AS_ABSENCES = "records-as-absences"

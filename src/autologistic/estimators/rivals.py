@@ -69,6 +69,18 @@ def with_rivals(model: Model, best: Estimate, others: Sequence[Estimate]) -> Est
     return best.noting(notes, rival_maxima=rivals)
 
 
+def with_passed(model: Model, best: Estimate, passed: Sequence[Estimate]) -> Estimate:
+    """Note the lower maxima from which a search went on, and their own rivals."""
+    others = [each for each in passed if each.llf is not None and best.llf is not None]
+    for each in others.copy():
+        for rival in each.details.get("rival_maxima", ()):
+            params = np.array(rival["params"])
+            height = _height(model, each) - rival["lower_by"]
+            llf = height + model.penalty_at(model.space.to_internal(params))
+            others.append(replace(each, params=params, llf=llf))
+    return with_rivals(model, best, sorted(others, key=lambda each: -_height(model, each)))
+
+
 def rival_note(model: Model, what: str, params: Floats, gap: float, error: float) -> Note:
     sentence = (
         f"The {what} has more than one maximum. The highest found is reported; the next, at "

@@ -31,10 +31,18 @@ def _keep_finite(fitting: Fitting) -> Fitting:
     """Search again under a mild penalty, if the likelihood of a hidden map has no maximum."""
     model = fitting.model
     runs_away = fitting.top.has("no-maximum", "no-errors", "rough-contraction")
+    runs_away |= separability.HIGHER_ELSEWHERE in fitting.top.warnings
     if not runs_away or model.penalty is not None or not model.allows(RUNAWAY_PENALTY):
         return fitting
     again = _maximum(model.penalised(MILD_PENALTY), fitting.method, fitting.search)
     return again.giving(again.estimate, RUNAWAY_PENALTY) if again.is_by_maximum else again
+
+
+def _along_detection(fitting: Fitting) -> Fitting:
+    """The profile may show that the likelihood runs away beyond the maximum that was found."""
+    walked = separability.profile_detection(fitting)
+    again = _keep_finite(walked)
+    return walked if again is walked else separability.profile_detection(again)
 
 
 def _by_users_method(fitting: Fitting) -> Fitting:
@@ -50,7 +58,7 @@ def _by_users_method(fitting: Fitting) -> Fitting:
 #: In order, each with the group that it belongs to.
 _STEPS: tuple[tuple[str | None, Callable[[Fitting], Fitting]], ...] = (
     ("detection", _keep_finite),
-    ("detection", separability.profile_detection),
+    ("detection", _along_detection),
     (None, _by_users_method),
     ("smoothing", search.record_strengths),
     ("smoothing", eta_correction.widen_errors),

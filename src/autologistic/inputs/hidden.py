@@ -32,7 +32,7 @@ from autologistic.inputs.replicates import one_map, with_replicates
 from autologistic.inputs.shorthand import POSITION, with_position, without_dots
 from autologistic.inputs.visits import FOUND, Visits, parse_counts
 from autologistic.model.detection import Detection
-from autologistic.notes import Note, Notes, caution
+from autologistic.notes import RECORDS_AS_ABSENCES, Note, Notes, caution
 
 
 def is_visit_table(visits: Any, data: Any = None) -> bool:
@@ -257,4 +257,4 @@ def records_as_absences(area: StudyArea) -> list[Note]:
         "missed, add detection='~ 1' (--detection '~ 1')."
     )
     is_so = any(note.code == "records-only" for note in area.notes)
-    return [caution("records-as-absences", text)] if is_so else []
+    return [caution(RECORDS_AS_ABSENCES, text)] if is_so else []

@@ -95,7 +95,7 @@ NEARLY_CERTAIN, SCATTERED = 0.8, 6.0
 RANGE_BOUNDS = Adjustment(
     "range-bounds",
     "The interval of the range's size spans every likely level of detection",
-    "the likelihood is too flat along detection for the usual interval",
+    "the likelihood is flat or bumpy along detection, and no parabola stands in for it",
 )
 
 ADJUSTMENTS = {

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from autologistic.arrays import Floats
 from autologistic.errors import require_choice, require_level, warn
@@ -28,6 +29,9 @@ from autologistic.threads import map_threads
 Threshold: TypeAlias = str | float
 RULES = ("max-tss", "area")
 _PARAMETER_DRAWS, _BLOCKS = 128, 4
+_PROFILE_LEVEL = 0.95
+# As a share of their spread: steps of the parameters over which a size is all but linear.
+_SHORT_STEP = 0.25
 
 
 def range_size(
@@ -48,9 +52,9 @@ def range_size(
     if interval is not None:
         limits = np.quantile(plausible, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
         told += fit.estimate.uncertainty.warnings
-    details = fit.estimate.details
-    if details.get("separable") is False and fit._allows(RANGE_BOUNDS):
-        least, most = np.outer(details["range_bounds"], estimate / details["occupied_sites"])
+    is_flat = fit.estimate.details.get("separable") is False and fit._allows(RANGE_BOUNDS)
+    if is_flat or (_is_profiled(fit) and (interval or 0) >= _PROFILE_LEVEL):
+        least, most = _bounds(fit, estimate)
         limits = np.array([np.fmin(limits[0], least), np.fmax(limits[1], most)])
     warn(serious(dict.fromkeys(told)))
     columns = {"estimate": estimate, "lower": limits[0], "upper": limits[1]}
@@ -117,7 +121,10 @@ def _on_graph(fit: Fitted, places: Places | None, with_draws: bool) -> _Totals:
         told += _what_is_counted(model.input_area)
     sizes = np.column_stack(list(units.values()))
     estimate = found.table["probability"].to_numpy()[target.sites.kept] @ sizes
-    plausible = _plausible(fit, family, sizes, known @ sizes, told) if with_draws else estimate
+    plausible = estimate
+    if with_draws:
+        plausible = _plausible(fit, family, sizes, estimate, told)
+        plausible = np.clip(plausible, known @ sizes, sizes.sum(axis=0))
     return estimate, plausible, list(units), [*told, *found.warnings]
 
 
@@ -137,23 +144,60 @@ def _what_is_counted(area: StudyArea) -> list[Note]:
 
 
 def _plausible(
-    fit: Fitted, family: Family, sizes: Floats, known: Floats, told: list[Note]
+    fit: Fitted, family: Family, sizes: Floats, estimate: Floats, told: list[Note]
 ) -> Floats:
     """The expected size varies with the parameters, and the true map varies about its mean."""
-    params = fit.estimate.params
+    params, rng = fit.estimate.params, stream(fit.seed, "range")
     if not family.field(params).free.any():
-        return known[None]
-    rng = stream(fit.seed, "range")
-    draws, means = fit.parameter_draws(_PARAMETER_DRAWS, rng), list[Floats]()
+        return estimate[None]
 
-    def add(maps: Floats) -> None:
-        means.append(maps[0] @ sizes)
+    def means_under(draws: Floats, method: str = "auto") -> Floats:
+        maps: list[Floats] = []
 
-    told += under_draws([family], params, draws, rng, "auto", add, only_totals=True)
+        def add(some: Floats) -> None:
+            maps.append(some[0] @ sizes)
+
+        told.extend(under_draws([family], params, draws, rng, method, add, only_totals=True))
+        return np.vstack(maps)
+
+    if _is_profiled(fit):
+        method = "auto" if fit.model.core.is_independent else "contraction"
+        nearby = means_under(params + _SHORT_STEP * _at_same_detection(fit, rng), method)
+        means = _along_profile(fit, estimate) + (nearby - nearby.mean(axis=0)) / _SHORT_STEP
+    else:
+        means = means_under(fit.parameter_draws(_PARAMETER_DRAWS, rng))
     words = simulate(family, params, _BLOCKS, rng).words
     realised = np.vstack([bits.unpack(block[None]) @ sizes for block in words])
-    both = np.vstack(means)[:, None] + realised - realised.mean(axis=0)
-    return np.clip(both.reshape(-1, sizes.shape[1]), known, sizes.sum(axis=0))
+    return (means[:, None] + realised - realised.mean(axis=0)).reshape(-1, sizes.shape[1])
+
+
+def _is_profiled(fit: Fitted) -> bool:
+    """Whether the fit has walked along detection. Draws would stray along a flat likelihood."""
+    has_bounds = "range_bounds" in fit.estimate.details and fit._allows(RANGE_BOUNDS)
+    return has_bounds and fit.estimate.draws is None
+
+
+def _bounds(fit: Fitted, estimate: Floats) -> Floats:
+    """The profile's limits, in each unit."""
+    details = fit.estimate.details
+    return np.outer(details["range_bounds"], estimate / details["occupied_sites"])
+
+
+def _along_profile(fit: Fitted, estimate: Floats) -> Floats:
+    """Sizes from a normal curve whose two halves end at the profile's limits."""
+    shares = (np.arange(_PARAMETER_DRAWS) + 0.5) / _PARAMETER_DRAWS
+    reach = ndtri(shares) / ndtri((1 + _PROFILE_LEVEL) / 2)
+    return estimate + np.abs(reach)[:, None] * (_bounds(fit, estimate) - estimate)[1 * (reach > 0)]
+
+
+def _at_same_detection(fit: Fitted, rng: np.random.Generator) -> Floats:
+    """Normal errors of the parameters, given that the mean logit of detection has none."""
+    family, spread = fit.family(), fit.estimate.cov_root
+    assert family.detection is not None
+    row = np.average(family.detection.design, axis=0, weights=family.detection.looks)
+    along = row @ spread[family.alphas]
+    noise = rng.standard_normal((_PARAMETER_DRAWS, len(along)))
+    return (noise - np.outer(noise @ along, along) / (along @ along + 1e-300)) @ spread.T
 
 
 def check_threshold(rule: Any) -> None:

@@ -12,6 +12,7 @@ from autologistic.figures.panels import Panel
 from autologistic.gis.output.atomic import check_target
 from autologistic.gis.output.layers import write_marked
 from autologistic.gis.output.scales import Scale
+from autologistic.notes import RECORDS_AS_ABSENCES
 from autologistic.prediction.extent import RULES, Threshold, check_threshold, own_threshold
 from autologistic.prediction.fitted import Fitted
 from autologistic.prediction.probabilities import MapRequest, Probabilities, probabilities
@@ -48,7 +49,7 @@ def fit_panel(fit: Fitted, kind: str, area: Any = None) -> Panel:
         return _panel_elsewhere(fit, kind, area)
     observed, gaps = given.spread(given.y), given.unsurveyed
     if kind == "observed":
-        style, title = ("records", "Records") if is_hidden else ("presence", "Observed")
+        style, title = ("records", "Records") if has_only_records(fit) else ("presence", "Observed")
         return Panel(observed, style, title, unsurveyed=gaps)
     found = probabilities(fit, MapRequest(kind if kind in _PROBABILITIES else "marginal"))
     values = found.table["probability"].to_numpy()
@@ -89,6 +90,11 @@ def fit_panel(fit: Fitted, kind: str, area: Any = None) -> Panel:
     # Each has its own scale: a faint map of chances must not share that of relative suitability.
     scale = Scale.covering("probability", values)
     return replace(base, title=title, label=label, limits=(0.0, scale.high))
+
+
+def has_only_records(fit: Fitted) -> bool:
+    """Whether a zero means no record, and not that the species is absent."""
+    return fit.model.core.is_hidden or any(n.code == RECORDS_AS_ABSENCES for n in fit.model.notes)
 
 
 def _panel_elsewhere(fit: Fitted, kind: str, area: Any) -> Panel:
@@ -161,6 +167,7 @@ def write_fitted_layer(
     check_target(path, sites.sources)
     table, reliable = fit_table(fit, interval)
     styles = {name: kind for name, kind in _STYLES.items() if name in table}
+    styles |= {"observed": "records"} if has_only_records(fit) else {}
     return write_marked(sites, table, path, styles, layer, layer_description(fit), reliable)
 
 

@@ -9,7 +9,7 @@ from autologistic.display import shown
 from autologistic.errors import listing
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT
 from autologistic.inference.smooth_terms import penalised_terms
-from autologistic.notes import Level, Note, caution, problem, serious
+from autologistic.notes import RECORDS_AS_ABSENCES, Level, Note, caution, problem, serious
 from autologistic.prediction.response import Response
 from autologistic.report.results import Results
 from autologistic.scenarios.maps import ScenarioMaps
@@ -50,6 +50,15 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
     if not results.fit.converged:
         return topics["The fit"]
+    return [*_caveats(results), *_headlines(results, topics)]
+
+
+def _caveats(results: Results) -> list[Note]:
+    """What changes the meaning of every map and number."""
+    return [note for note in results.fit.model.notes if note.code == RECORDS_AS_ABSENCES]
+
+
+def _headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     found = results.findings()
     found += [note for note in topics.get("Checks", ()) if note.code == "skill" and results.score]
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])

@@ -13,6 +13,7 @@ from autologistic.estimators.fitting import DetectionLevel, Fitting
 from autologistic.estimators.likelihood.exact import IndependentLikelihood, exact
 from autologistic.estimators.options import Options
 from autologistic.estimators.profile import Profile
+from autologistic.estimators.rivals import CLOSE_RIVAL, MOST_STARTS, with_passed
 from autologistic.model.adjustments import RANGE_BOUNDS, WIDE_SCALE
 from autologistic.model.model import Model
 from autologistic.notes import Note, caution, problem
@@ -23,6 +24,8 @@ from autologistic.sampling.draw import draw
 
 # Half the 95% point of chi-squared with one degree of freedom.
 _FALL = 1.92
+# Patches that flip make the profile bumpy, so the walk goes on past the first dip below its limit.
+_DEEPEST = 2 * CLOSE_RIVAL
 _MOST_STEPS, _LONGEST_STRIDE, _NEAR = 12, 1.0, 0.2
 # In logits: beyond this, detection is all but certain or all but nil.
 _EXTREME = 4.0
@@ -30,10 +33,10 @@ _WIDEST_KNOWN_RATIO = 2.0
 NOTABLE_RATIO = 1.2
 _HIGHER = 0.3
 
-_HIGHER_ELSEWHERE = problem(
+HIGHER_ELSEWHERE = problem(
     "not-the-maximum",
-    "The likelihood is higher at another level of detection, where no maximum was found. Fit with "
-    "penalty=True, or hold detection with fixed=.",
+    "The likelihood is higher at another level of detection, where no maximum was found. Hold "
+    "detection with fixed=, as in fixed={'detect[Intercept]': 0}.",
 )
 
 
@@ -42,10 +45,14 @@ def profile_detection(fitting: Fitting) -> Fitting:
     model, top, options = fitting.model, fitting.top, fitting.search.options
     if not top.converged:
         return fitting
-    levels = detection_levels(model, top, options.effort)
-    if options.start is None and (rival := _higher_level(model, top, levels)):
-        other = fitting.search.fit(model, start=model.space.to_user(rival.slope.theta))
-        top = other if other.converged else top.noting([_HIGHER_ELSEWHERE])
+    levels, passed = detection_levels(model, top, options.effort), list[Estimate]()
+    while options.start is None and (higher := _higher_level(model, top, levels)):
+        other = fitting.search.fit(model, start=model.space.to_user(higher.slope.theta))
+        if not other.converged or len(passed) == MOST_STARTS:
+            return replace(fitting.at_top(top.noting([HIGHER_ELSEWHERE])), levels=levels)
+        passed, top = [top, *passed], other
+        levels = detection_levels(model, top, options.effort)
+    top = with_passed(model, top, passed)
     return replace(fitting.at_top(top), levels=levels)
 
 
@@ -80,12 +87,12 @@ def detection_levels(model: Model, estimate: Estimate, effort: float) -> tuple[D
 
 
 def _until_fallen(profile: Profile, room: float) -> Iterator[Slope]:
-    """Points of the profile, for up to `room` logits, until it is under its 95% limit."""
+    """Points of the profile, for up to `room` logits, until it has fallen far."""
     stride, last = min(profile.standard_error, _LONGEST_STRIDE / 2), profile.points[0]
     while len(profile.points) <= _MOST_STEPS and last.distance < room:
         point = profile.visit(last.distance + stride, _NEAR)
         yield point.slope
-        if not max(each.slope.value for each in profile.points) - point.slope.value < _FALL:
+        if not max(each.slope.value for each in profile.points) - point.slope.value < _DEEPEST:
             return
         if last.slope.value - point.slope.value < _FALL / 4:
             stride = min(1.6 * stride, _LONGEST_STRIDE)
@@ -107,12 +114,31 @@ def judge_range(fitting: Fitting) -> Fitting:
     """Say how well the size of the range is known."""
     if not fitting.estimate.converged:
         return fitting
-    estimate = _with_verdict(fitting.model, fitting.estimate, fitting.levels)
-    is_bounded = estimate.details.get("separable") is False and fitting.model.allows(RANGE_BOUNDS)
+    of_rivals = _sizes_at_rivals(fitting) if fitting.levels else []
+    estimate = _with_verdict(fitting.model, fitting.estimate, fitting.levels, of_rivals)
+    is_bounded = "range_bounds" in estimate.details and fitting.model.allows(RANGE_BOUNDS)
     return fitting.giving(estimate, *[RANGE_BOUNDS] * is_bounded)
 
 
-def _with_verdict(model: Model, estimate: Estimate, levels: Sequence[DetectionLevel]) -> Estimate:
+def _sizes_at_rivals(fitting: Fitting) -> list[float]:
+    """The range at each maximum that the data hardly tell from the highest, and around it."""
+    model, top, sizes = fitting.model, fitting.top, list[float]()
+    for rival in top.details.get("rival_maxima", ()):
+        if (gap := rival["lower_by"]) < CLOSE_RIVAL:
+            there = replace(top, params=np.array(rival["params"]))
+            sizes.append(occupied_sites(model, there))
+            if gap < _FALL and rival["converged"]:
+                levels = detection_levels(model, there, fitting.search.options.effort)
+                best = max(level.slope.value for level in fitting.levels)
+                falls = np.maximum([best - level.slope.value for level in levels], 0)
+                if falls.min() < _FALL:
+                    sizes += _within(np.array([level.sites for level in levels]), falls)
+    return sizes
+
+
+def _with_verdict(
+    model: Model, estimate: Estimate, levels: Sequence[DetectionLevel], of_rivals: list[float]
+) -> Estimate:
     visits = model.family.detection
     assert visits is not None
     sites = occupied_sites(model, estimate)
@@ -135,6 +161,7 @@ def _with_verdict(model: Model, estimate: Estimate, levels: Sequence[DetectionLe
     )
     sizes = np.array([level.sites for level in levels])
     (least, most), (rarely, often) = _within(sizes, falls), _within(chances, falls)
+    least, most = min([least, *of_rivals]), max([most, *of_rivals])
     is_separable = most < _WIDEST_KNOWN_RATIO * least
     text = (
         "These data cannot tell how often the species is missed from how widespread it is. They "
@@ -156,7 +183,7 @@ def _with_verdict(model: Model, estimate: Estimate, levels: Sequence[DetectionLe
 
 def _within(values: Floats, falls: Floats) -> tuple[float, float]:
     """The least and the most of the values at which the profile is within its 95% limit."""
-    fine = np.linspace(0, len(values) - 1, 50 * len(values))
+    fine = np.arange(50 * (len(values) - 1) + 1) / 50
     # The root of the fall is nearly straight between two levels.
     inside = np.interp(fine, range(len(falls)), np.sqrt(falls)) ** 2 <= _FALL
     allowed = np.interp(fine[inside], range(len(values)), values)

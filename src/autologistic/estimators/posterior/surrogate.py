@@ -31,7 +31,9 @@ class Surrogate:
         for position in likelihood.contractors:
             constants = np.array([each[position][0] for each in self._seen])
             statistics = np.concatenate([each[position][1] for each in self._seen])
-            proposal = logsumexp(statistics @ self._anchors.T - constants, axis=1)
+            # A small map is drawn again and again, and each need be weighed only once.
+            statistics, counts = np.unique(statistics, axis=0, return_counts=True)
+            proposal = logsumexp(statistics @ self._anchors.T - constants, axis=1) - np.log(counts)
             weight = likelihood.terms[position].weight
             self._pools.append((weight, np.ascontiguousarray(statistics.T), proposal))
             values += weight * constants[-len(thetas) :]

@@ -5,7 +5,7 @@ import numpy as np
 from autologistic.arrays import Floats
 from autologistic.errors import listing
 from autologistic.estimators.approach import rough_location
-from autologistic.estimators.estimate import Estimate
+from autologistic.estimators.estimate import POOR_MAPS, Estimate
 from autologistic.estimators.fitting import Fitting, Method
 from autologistic.estimators.likelihood import contraction
 from autologistic.estimators.likelihood.exact import exact_surface
@@ -20,7 +20,7 @@ from autologistic.estimators.smoothing.strengths import (
 from autologistic.model.adjustments import RARE_CLASSES, SHARP_RANGE, SLOPE_PRIOR, Adjustment
 from autologistic.model.model import Model
 from autologistic.model.starts import logistic_peak
-from autologistic.notes import Note
+from autologistic.notes import Note, caution
 
 _ROUGH_ROUNDS = 4
 
@@ -57,7 +57,21 @@ def record_strengths(fitting: Fitting) -> Fitting:
         "of all its classes were shrunk towards their mean."
     )
     estimate = with_strengths(fitting.model, fitting.estimate, fitting.top)
-    return fitting.giving(estimate.noting([Note("classes-shrunk", text)] if classes else []))
+    shrunk = [Note("classes-shrunk", text)] if classes else []
+    return fitting.giving(estimate.noting([*shrunk, *_if_too_few(fitting.model)]))
+
+
+def _if_too_few(model: Model) -> list[Note]:
+    """Without a penalty, so few would be separated from the rest, and the fit would be refused."""
+    seen = model.y[model.modelled] > 0
+    count, what = min((int(seen.sum()), "presence"), (int((~seen).sum()), "absence"))
+    terms = len(model.shrunk) + model.space.size - sum(len(term.columns) for term in model.shrunk)
+    text = (
+        f"There {'is' if count == 1 else 'are'} only {count} {what}{'s' * (count != 1)}, for a "
+        f"model of {terms} terms. The curves and the maps come from the priors more than from the "
+        "data. Simplify the formula, or fit a map with more of them."
+    )
+    return [caution(POOR_MAPS, text)] if count <= terms and not model.is_hidden else []
 
 
 def _first_guess(model: Model, are_chosen: bool) -> tuple[Model, PresenceGuide]:
