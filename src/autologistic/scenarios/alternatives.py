@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from autologistic.errors import InputError
-from autologistic.notes import caution
+from autologistic.notes import Note, caution
 from autologistic.prediction.fitted import AnyFit, Fitted
 from autologistic.prediction.independent import without_dependence
 from autologistic.scenarios.ground import ground_of
@@ -19,6 +19,8 @@ from autologistic.scenarios.range_change import RangeMeter
 
 # In points of the range's relative change.
 _NOTABLE_SPREAD = 15.0
+# A model that is worse by this much has essentially no support (Burnham & Anderson, 2002).
+_CLEAR_IN_AIC = 10.0
 # Past this, another fit with dependence takes minutes.
 _MOST_SITES_REFITTED = 100_000
 _PRECISION = 0.01
@@ -46,7 +48,26 @@ def with_alternatives(projection: Projection[AnyFit]) -> Projection[AnyFit]:
         f"{table['aic'].fillna(np.inf).idxmin()}."
     )
     notes = [caution("models-disagree", text)] if np.ptp(changes) > _NOTABLE_SPREAD else []
+    notes = _if_another_is_better(projection, table) or notes
     return replace(projection, alternatives=table, warnings=[*projection.warnings, *notes])
+
+
+def _if_another_is_better(projection: Projection[AnyFit], table: pd.DataFrame) -> list[Note]:
+    """It matters if that model's change is not within this one's interval."""
+    own, best = table.iloc[0], table.loc[table["aic"].fillna(np.inf).idxmin()]
+    lower, upper = projection.range.loc["relative change", ["lower", "upper"]]
+    change, gap = best["relative change"], own["aic"] - best["aic"]
+    if not gap > _CLEAR_IN_AIC or lower <= change <= upper:
+        return []
+    variant = str(best.name).split()[1]
+    how = f"variant='{variant}' (--variant {variant})"
+    how = how if "variant" in str(best.name) else "fixed={'eta': 0} (--fixed eta=0)"
+    text = (
+        f"Under '{projection.name}', {best.name} gives a change of {change:+.1f}%, where this "
+        f"model gives {own['relative change']:+.1f}%. It also fits better, by {gap:,.0f} in AIC, "
+        f"so consider {how}."
+    )
+    return [caution("models-disagree", text)]
 
 
 def _other_fits(fit: Fitted) -> dict[str, Fitted]:

@@ -140,7 +140,8 @@ def _row(row: pd.Series, interval: float | None) -> dict[str, str]:
         "estimate": shown(row["estimate"]),
         "unit": row["unit"],
         f"{100 * (interval or 0):g}% interval": span,
-        "MC error": _two_figures(row["mcse"]),
+        # An error too small to move the last digit shown is not worth reading.
+        "MC error": _two_figures(row["mcse"]) if row["mcse"] >= 0.5 * 10.0**-places else "",
         "spread": _two_figures(row.get("spread", np.nan)),
     }
 

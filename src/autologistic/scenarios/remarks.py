@@ -80,3 +80,16 @@ def _trend_notes(fit: Estimated, futures: Sequence[Future]) -> list[Note]:
         "whatever climate it stands in for cannot move, so change may be understated."
     )
     return [Note("trend-held", text, "caution" if share > 0.5 else "note")]
+
+
+def on_binary_change(ranges: pd.DataFrame, binary: pd.DataFrame, threshold: float) -> list[Note]:
+    """Why the two figures for the change of range differ, if they do by much."""
+    expected, cut = ranges["estimate"]["relative change"], binary["percent"]["projected"] - 100
+    if not abs(cut - expected) > max(5, abs(expected) / 2):
+        return []
+    text = (
+        f"The binary range changes by {cut:+.0f}%, and the expected range by {expected:+.0f}%. The "
+        f"first counts a site in full once it crosses {threshold:.2g}, however little it moves, so "
+        "it rests on that cut. The second adds up the probabilities, and is the one to report."
+    )
+    return [Note("binary-differs", text)]

@@ -32,7 +32,7 @@ from autologistic.scenarios.outcomes import (
 )
 from autologistic.scenarios.projection import Projection
 from autologistic.scenarios.range_change import RangeMeter
-from autologistic.scenarios.remarks import UNTRUSTED_FIT, covariate_notes, merged
+from autologistic.scenarios.remarks import UNTRUSTED_FIT, covariate_notes, merged, on_binary_change
 from autologistic.scenarios.scenario import Scenario
 
 EQUILIBRIUM = Note(
@@ -129,20 +129,21 @@ class _Shared(Generic[AnyFit]):
         reliable = all(each.marginals.reliable for each in outcomes) and self.today.reliable
         reliable &= all(note.level != "problem" for note in self.interval_warnings)
         level = None if outcomes[0].draws is None else self.options.level(len(classes))
+        ranges, binary = range_table(outcomes, self.meter, level), binary_table(classes, self.meter)
         return Projection(
             name=scenario.name,
             description=scenario.description,
             fit=self.fit,
             table=table,
-            range=range_table(outcomes, self.meter, level),
+            range=ranges,
             covariates=self.ground.sites.table({} if members else outcomes[0].future.covariates),
             threshold=self.threshold,
-            binary=binary_table(classes, self.meter),
+            binary=binary,
             members=tuple(members),
             interval=level,
             reliable=bool(reliable and self.fit.converged),
             warnings=self.warnings(outcomes),
-            notes=self.notes(outcomes, table),
+            notes=[*on_binary_change(ranges, binary, self.threshold), *self.notes(outcomes, table)],
             _sites=self.ground.sites,
             _places=self.places,
             _scenario=(scenario, self.options.clamp),
