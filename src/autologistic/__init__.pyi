@@ -1,6 +1,8 @@
 from . import datasets as datasets
 from .analysis.analysis import Analysis as Analysis
 from .api.comparison import compare as compare
+from .api.dynamic.fit import DynamicFit as DynamicFit
+from .api.dynamic.model import Dynamic as Dynamic
 from .api.fit import Fit as Fit
 from .api.gaussian.fit import GaussianFit as GaussianFit
 from .api.gaussian.model import AutoGaussian as AutoGaussian
@@ -11,6 +13,8 @@ from .batch.run import fit_many as fit_many
 from .checks.goodness import Checks as Checks
 from .checks.validation.result import CrossValidation as CrossValidation
 from .display import Findings as Findings
+from .dynamic.outlook.forecast import Forecast as Forecast
+from .dynamic.outlook.hindcast import Hindcast as Hindcast
 from .errors import AutologisticWarning as AutologisticWarning
 from .errors import InputError as InputError
 from .gaussian.projection import GaussianProjection as GaussianProjection

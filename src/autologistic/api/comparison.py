@@ -138,6 +138,6 @@ def _labelled(subject: Any) -> dict[str, Result]:
 
 
 def _description(fit: Result) -> tuple[str, ...]:
-    model, visits = fit.model, fit.model._inputs.visits
-    variant, detection = model.settings.get("variant", "gaussian"), visits.formula if visits else ""
-    return fit.method, variant, model.boundary, model.formula or "", detection
+    model = fit.model
+    variant = model.settings.get("variant", model._family)
+    return fit.method, variant, model.boundary, *model._formulas

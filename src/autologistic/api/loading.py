@@ -3,16 +3,22 @@
 from typing import cast
 
 from autologistic.api import storage
+from autologistic.api.dynamic.fit import DynamicFit
+from autologistic.api.dynamic.model import Dynamic
 from autologistic.api.fit import Fit
 from autologistic.api.gaussian.fit import GaussianFit
 from autologistic.api.gaussian.model import AutoGaussian
 from autologistic.api.model import Autologistic
 from autologistic.text import FilePath
 
-KINDS: storage.Kinds = {"presence": (Autologistic, Fit), "gaussian": (AutoGaussian, GaussianFit)}
+KINDS: storage.Kinds = {
+    "presence": (Autologistic, Fit),
+    "gaussian": (AutoGaussian, GaussianFit),
+    "dynamic": (Dynamic, DynamicFit),
+}
 
 
-def load(path: FilePath, *, trusted: bool = False) -> Fit | GaussianFit:
+def load(path: FilePath, *, trusted: bool = False) -> Fit | GaussianFit | DynamicFit:
     """Read a fit that `Fit.save` or the command line wrote. It needs none of the original files.
 
     Parameters
@@ -25,7 +31,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Fit | GaussianFit:
 
     Returns
     -------
-    Fit or GaussianFit
+    Fit, GaussianFit or DynamicFit
 
     Examples
     --------
@@ -38,4 +44,4 @@ def load(path: FilePath, *, trusted: bool = False) -> Fit | GaussianFit:
     ...     al.load(fit.save(f"{folder}/small.alfit")).params.equals(fit.params)
     True
     """
-    return cast(Fit | GaussianFit, storage.read_fit(path, trusted, KINDS))
+    return cast(Fit | GaussianFit | DynamicFit, storage.read_fit(path, trusted, KINDS))

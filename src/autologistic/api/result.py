@@ -92,7 +92,7 @@ class Result(Estimated):
 
         Parameters
         ----------
-        restricted : Fit or GaussianFit
+        restricted : Fit, GaussianFit or DynamicFit
             The maximum likelihood fit of a model that is nested in this one.
 
         Returns
@@ -137,14 +137,14 @@ class Result(Estimated):
 
         Parameters
         ----------
-        model : Autologistic or AutoGaussian
+        model : Autologistic, AutoGaussian or Dynamic
             Of the fit's own kind.
         seed : int, optional
             By default the fit's own, so that a fit always gives the same result.
 
         Returns
         -------
-        Fit or GaussianFit
+        Fit, GaussianFit or DynamicFit
 
         Examples
         --------

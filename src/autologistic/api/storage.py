@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,17 +10,24 @@ import numpy as np
 import pandas as pd
 
 from autologistic.api import archive
+from autologistic.api.stored_formulas import (
+    Stored,
+    check_design,
+    loaded_design,
+    loaded_visits,
+    stored_design,
+    stored_visits,
+)
+from autologistic.api.stored_series import loaded_series, stored_series
 from autologistic.arrays import Array
-from autologistic.errors import InputError, listing, warn
+from autologistic.dynamic.data.series import Series
+from autologistic.errors import listing, warn
 from autologistic.estimators.estimate import Estimate
-from autologistic.formula.design import Design, build_design, clean_covariates, formula_columns
+from autologistic.formula.design import formula_columns
 from autologistic.gis import StudyArea
 from autologistic.inputs.modelled import Modelled
 from autologistic.inputs.record import Inputs
-from autologistic.inputs.visits import FOUND, Visits
-from autologistic.model.detection import Detection
 from autologistic.neighborhood.limits import MAX_GRID_CELLS
-from autologistic.neighborhood.storage import pack_table, unpack_table
 from autologistic.notes import codes_of, restored
 from autologistic.numerals import TextColumn
 from autologistic.prediction.estimated import Estimated
@@ -31,11 +37,6 @@ FORMAT, FORMAT_VERSION = "autologistic fit", 5
 #: The saved fit in a folder of results.
 FILE_NAME = "fit.alfit"
 _MODEL_ARRAYS = ("kept", "y", "matrix", "offset")
-_VISIT_ARRAYS = ("site", "trials", "found", "design", "offset")
-_VISIT_MASKS = ("table_rows", "left_out")
-
-#: Values for the JSON document, and arrays.
-Stored: TypeAlias = tuple[Mapping[str, Any], Mapping[str, Array]]
 #: For the name of each kind of model, its class and that of its fit.
 Kinds: TypeAlias = Mapping[str, tuple[type[Modelled], type[Estimated]]]
 
@@ -43,7 +44,7 @@ Kinds: TypeAlias = Mapping[str, tuple[type[Modelled], type[Estimated]]]
 def save(fit: Estimated, path: FilePath) -> Path:
     """Write `fit` with its study area. The usual ending is ``.alfit``."""
     write_fit(fit, path)
-    if fit.model.design is not None and (terms := fit.model.design.python_terms):
+    if terms := [term for design in fit.model._designs.values() for term in design.python_terms]:
         warn(
             [
                 f"{listing(terms)} runs Python, which loading does not do, so its values were "
@@ -58,7 +59,7 @@ def write_fit(fit: Estimated, path: FilePath) -> None:
     model, given, visits = fit.model, fit.model._inputs, fit.model._inputs.visits
     area, area_arrays = model.input_area.to_arrays()
     estimate, estimate_arrays = fit.estimate.to_arrays()
-    design, design_arrays = _stored_design(model.design, model.area.frame)
+    design, design_arrays = _stored_formulas(given)
     document = {
         "format": FORMAT,
         "format_version": _first_format_for(fit),
@@ -83,9 +84,15 @@ def write_fit(fit: Estimated, path: FilePath) -> None:
         **design_arrays,
     }
     if visits:
-        document["detection"], own = _stored_visits(visits)
+        document["detection"], own = stored_visits(visits)
         arrays |= archive.prefixed("visits", own)
     archive.write_archive(path, document, arrays, model.input_area.sources)
+
+
+def _stored_formulas(given: Inputs) -> Stored:
+    if isinstance(given, Series):
+        return stored_series(given)
+    return stored_design(given.design, given.area.frame)
 
 
 def _first_format_for(fit: Estimated) -> int:
@@ -103,68 +110,6 @@ def _first_format_for(fit: Estimated) -> int:
         or "disable" in fit.options,
     }
     return max((version for version in needs if needs[version]), default=1)
-
-
-def _stored_design(design: Design | None, frame: pd.DataFrame) -> Stored:
-    """What working a formula out again cannot give: its Python terms, and its smooths' bases."""
-    factors = design.factors if design else {}
-    terms = list(design.python_terms) if design else []
-    smooths = [text for text, factor in factors.items() if factor.n_smoothed]
-    arrays = {}
-    for number, text in enumerate(terms):
-        values = factors[text].raw_values(frame)
-        arrays[f"terms/{number}"] = values if values.dtype.kind in "biuf" else values.astype(str)
-    for number, text in enumerate(smooths):
-        arrays |= archive.prefixed(f"smooths/{number}", factors[text].basis)
-    return {"python_terms": terms, **({"smooths": smooths} if smooths else {})}, arrays
-
-
-def _loaded_design(formula: str, frame: pd.DataFrame, stored: Stored, trusted: bool) -> Design:
-    document, arrays = stored
-    values = {text: arrays[f"terms/{i}"] for i, text in enumerate(document.get("python_terms", ()))}
-    bases = {
-        text: archive.within(f"smooths/{number}", arrays)
-        for number, text in enumerate(document.get("smooths", ()))
-    }
-    return build_design(
-        formula, frame, trusted=trusted, stored=None if trusted else values, bases=bases
-    )
-
-
-def _stored_visits(visits: Visits) -> Stored:
-    document = {"formula": visits.formula, "names": visits.detection.names}
-    arrays = {name: getattr(visits.detection, name) for name in _VISIT_ARRAYS}
-    arrays |= {n: rows for n in _VISIT_MASKS if (rows := getattr(visits, n)) is not None}
-    if (covariates := visits.covariates) is None:
-        return document, arrays
-    design, own = _stored_design(visits.design, covariates[visits.detection.trials > 0])
-    packed = pack_table(covariates.reset_index(drop=True))
-    return {**document, **design}, {**arrays, **own, "covariates": packed}
-
-
-def _loaded_visits(stored: Stored, area: StudyArea, trusted: bool) -> Visits:
-    document, arrays = stored
-    site, trials, found, matrix, offset = (arrays[name] for name in _VISIT_ARRAYS)
-    detection = Detection(
-        area.n_sites, site, trials, found, matrix, offset, tuple(document["names"])
-    )
-    visits = Visits(
-        document["formula"], detection, arrays.get("table_rows"), arrays.get("left_out")
-    )
-    formula, made = f"{FOUND} {visits.formula}", trials > 0
-
-    def described(covariates: pd.DataFrame) -> Visits:
-        design = _loaded_design(formula, covariates[made], stored, trusted)
-        _check_design(design, matrix[made], offset[made])
-        return replace(visits, covariates=covariates, design=design)
-
-    if "covariates" in arrays:
-        table = unpack_table(arrays["covariates"]).reindex(range(len(site)))
-        return described(table.set_axis(area.frame.index[site]))
-    # The earlier formats do not hold the covariates, but they may be the sites' own.
-    with suppress(InputError):
-        return described(clean_covariates(formula, area.frame.iloc[site])[0])
-    return visits
 
 
 def read_fit(path: FilePath, trusted: bool, kinds: Kinds) -> Estimated:
@@ -193,6 +138,8 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
     if whole.grid is not None and math.prod(whole.grid.shape) > MAX_GRID_CELLS:
         raise ValueError("its grid is larger than any that can be fitted")
     kept, y, matrix, offset = (arrays[f"model/{name}"] for name in _MODEL_ARRAYS)
+    if "series" in document:
+        return loaded_series((document, arrays), whole, kept, trusted)
     area = whole if kept.all() else whole.subset(kept)
     names = tuple(document["names"])
     if matrix.shape != (area.n_sites, len(names)) or not y.shape == offset.shape == (area.n_sites,):
@@ -200,8 +147,8 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
     design = None
     if document["formula"] is not None:
         area, whole = (_with_codes_as_numbers(each, document) for each in (area, whole))
-        design = _loaded_design(document["formula"], area.frame, (document, arrays), trusted)
-        _check_design(design, matrix, offset)
+        design = loaded_design(document["formula"], area.frame, (document, arrays), trusted)
+        check_design(design, matrix, offset)
     parts = (
         document["response"],
         y,
@@ -213,22 +160,10 @@ def _inputs(document: Mapping[str, Any], arrays: Mapping[str, Array], trusted: b
     )
     visits = None
     if own := document.get("detection"):
-        visits = _loaded_visits((own, archive.within("visits", arrays)), area, trusted)
+        visits = loaded_visits((own, archive.within("visits", arrays)), area.frame, trusted)
         if not np.array_equal(visits.detection.recorded, y, equal_nan=True):
             raise ValueError("its visits do not match its records")
     return Inputs(whole, area, kept, *parts, visits)
-
-
-def _check_design(design: Design, saved: Array, offset: Array) -> None:
-    """Scenarios go through the formula, so it must still mean what it meant at the fit."""
-    then, now = np.column_stack([saved, offset]), np.column_stack([design.matrix, design.offset])
-    same = then.shape == now.shape and np.all(np.abs(now - then) <= 1e-8 * np.abs(then).max(axis=0))
-    if not same:
-        raise InputError(
-            f"The formula '{design.formula}' no longer gives the values that were fitted. If it "
-            "calls a function of yours that has changed, load it without trusted=True; otherwise "
-            "the file is damaged."
-        )
 
 
 def _with_codes_as_numbers(area: StudyArea, document: Mapping[str, Any]) -> StudyArea:

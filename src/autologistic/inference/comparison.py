@@ -68,7 +68,8 @@ def compare_fits(
     criteria = {label: [getattr(fit, name) for name in _CRITERIA] for label, fit in fits.items()}
     cores = [fit.model.core for fit in fits.values()]
     first, is_same = cores[0], all(same_responses(cores[0], core) for core in cores)
-    if logistic and not first.shrunk and set(first.slope_names) - set(first.fixed):
+    is_one_map = first.y.ndim == 1
+    if logistic and is_one_map and not first.shrunk and set(first.slope_names) - set(first.fixed):
         label = LOGISTIC if isinstance(first, Model) else LEAST_SQUARES
         table, criteria[label] = _ordinary(first)
         tables[label] = table / 2 if scale == "plus-minus" else table
@@ -103,7 +104,9 @@ def _estimates(fit: Estimated, scale: str, notes: list[Note]) -> pd.DataFrame:
     found = fit.estimate
     if scale == "plus-minus":
         if not isinstance(fit.model.core, Model):
-            raise InputError("A continuous response has no ±1 scale. Leave scale= out.")
+            raise InputError(
+                "Only a model of one map of presences has a ±1 scale. Leave scale= out."
+            )
         matrix, told = conversion(fit.model.core)
         found = found.converted(matrix)
         notes += told

@@ -86,7 +86,7 @@ def _detection_facts(fit: Fitted) -> dict[str, str]:
 def _run_facts(fit: Fitted) -> dict[str, str]:
     details = fit.estimate.details
     facts = {"Method": f"{ESTIMATORS[fit.method].title} ({fit.method}), seed {fit.seed}"}
-    if route := _route(details):
+    if route := route_fact(details):
         is_closed = fit.model.core.is_independent and details["route"] == "elimination"
         facts["Route"] = "exact, since η is held at zero" if is_closed else route
     if "penalty" in details:
@@ -127,7 +127,7 @@ def _run_facts(fit: Fitted) -> dict[str, str]:
     return facts
 
 
-def _route(details: Details) -> str | None:
+def route_fact(details: Details) -> str | None:
     if details.get("route") == "contraction":
         return (
             f"contraction at bond dimension {details['bond_dimension']}; two sweeps agree on the "

@@ -117,8 +117,8 @@ def _screen(
                 lambda each: cost * each.core.space.size - 2 * screening_peaks(each.core)[0].value,
                 _MOST_SUBSETS,
             )
-        held = dict.fromkeys(core.eta_names, 0.0)
-    else:
+    held = dict.fromkeys(core.eta_names, 0.0)
+    if model._family == "gaussian":
         held = fitter(model).params[list(core.eta_names)].to_dict()
 
     def with_eta_held(each: Modelled) -> float:

@@ -94,9 +94,18 @@ class Modelled:
         }
 
     @property
-    def _description(self) -> str:
+    def _formulas(self) -> tuple[str, str, str, str]:
+        """The main formula, and those of colonization, extinction and detection, or else ""."""
         visits = self._inputs.visits
-        return (self.formula or "") + (f"; detection {visits.formula}" if visits else "")
+        return self.formula or "", "", "", visits.formula if visits else ""
+
+    @property
+    def _description(self) -> str:
+        main, *others = self._formulas
+        names = ("colonization", "extinction", "detection")
+        return main + "".join(
+            f"; {n} {text}" for n, text in zip(names, others, strict=True) if text
+        )
 
     def _with_terms(self, labels: Collection[str]) -> Self:
         """The model of the same observations with only these of `_needs`."""

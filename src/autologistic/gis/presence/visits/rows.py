@@ -118,6 +118,8 @@ def read_visits(
 
 def _is_row_by_row(records: Records, states: Floats, own: Mask) -> bool:
     """Whether each of the species' rows is a visit of its own."""
+    if records.choices.unlisted == "absent":
+        return True  # The caller takes what is not listed for absent, so no effort is counted.
     if as_list(records.choices.event) or records.table.events is not None:
         return False
     if records.species is None:

@@ -1,0 +1,1 @@
+"""The dynamic model and its fit, as users hold them."""

@@ -1,0 +1,1 @@
+"""Change over time: colonization, extinction and forecasts of spread."""

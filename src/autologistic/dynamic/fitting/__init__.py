@@ -1,0 +1,1 @@
+"""The estimators of a dynamic model: exact, by Markov chains, and for dependence in a step."""

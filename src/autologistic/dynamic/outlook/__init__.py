@@ -1,0 +1,1 @@
+"""What follows from a dynamic fit: its trend, its forecasts, and their check."""
