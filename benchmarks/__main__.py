@@ -3,7 +3,7 @@
 import warnings
 
 import autologistic as al
-from benchmarks import large, pages, ranges, skill, smooths, speed
+from benchmarks import dynamics, large, pages, ranges, skill, smooths, speed
 
 warnings.simplefilter("ignore", al.AutologisticWarning)
 pages.run(
@@ -19,6 +19,8 @@ pages.run(
         "polygons": large.polygons,
         "gaussian": large.gaussian,
         "dogwood": large.dogwood,
+        "dynamics": dynamics.growth,
+        "colext": dynamics.against_colext,
     },
     "performance.md",
 )

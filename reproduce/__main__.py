@@ -6,6 +6,7 @@ import autologistic as al
 from benchmarks import pages
 from reproduce import (
     bee,
+    dynamics,
     florida,
     gaussian,
     huffer_wu,
@@ -33,6 +34,8 @@ pages.run(
         "records": records.trees,
         "wren": records.wren,
         "strong-dependence": strong_dependence.coverage,
+        "dynamic-coverage": dynamics.coverage,
+        "hindcasts": dynamics.hindcasts,
     },
     "reproduction.md",
 )

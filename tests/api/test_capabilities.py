@@ -19,7 +19,9 @@ from autologistic.report import pictures
 PAGE = (Path(__file__).parents[2] / "docs" / "capabilities.md").read_text(encoding="utf-8")
 HEADER, _, *ROWS = (line.strip("| ").split(" | ") for line in re.findall(r"(?m)^\|.*", PAGE))
 CELLS = [(row[0], *pair) for row in ROWS for pair in zip(HEADER[1:], row[1:], strict=True)]
-NOTES = {n: " ".join(text.split()) for n, text in re.findall(r"(?m)^(\d)\. (.*(?:\n   .*)*)", PAGE)}
+NOTES = {
+    n: " ".join(text.split()) for n, text in re.findall(r"(?m)^(\d+)\. (.*(?:\n   .*)*)", PAGE)
+}
 
 
 def survey():
@@ -31,7 +33,18 @@ def survey():
     return pd.DataFrame(columns).assign(y=y, n=4, found=found, z=x + rng.normal(size=192))
 
 
+def series():
+    """Three years of the same sites. Some of the later states were not seen."""
+    rng, years = np.random.default_rng(2), [DATA.assign(year=2001)]
+    for year in (2002, 2003):
+        chances = expit(np.where(years[-1]["y"], 0.5, 1.2 * DATA["x"] - 0.5))
+        years.append(DATA.assign(year=year, y=1 * (rng.random(len(DATA)) < chances)))
+    table = pd.concat(years, ignore_index=True).drop(columns=["n", "found"])
+    return table.assign(gappy=table["y"].mask((table["year"] > 2001) & (table.index % 7 == 0)))
+
+
 DATA = survey()
+SERIES, _STEPS = series(), ["--time=year", "--colonization=~x", "--forecast=2"]
 # The formula, the model's keywords, and the flags that mean the same.
 KINDS = {
     "plain": ("y ~ x", {}, []),
@@ -42,11 +55,15 @@ KINDS = {
         ["--detection=~w", "--visits=n"],
     ),
     "auto-Gaussian": ("z ~ x", {}, ["--family", "gaussian"]),
+    "dynamic": ("y ~ 1", {"colonization": "~ x"}, _STEPS),
+    "dynamic, hidden": ("gappy ~ 1", {"colonization": "~ x"}, _STEPS),
 }
 
 
 def model(kind, more="", **settings):
     formula, keywords, _ = KINDS[kind]
+    if kind.startswith("dynamic"):
+        return al.Dynamic.from_formula(formula, SERIES, colonization=f"~ x{more}", **settings)
     maker = al.AutoGaussian if kind == "auto-Gaussian" else al.Autologistic
     return maker.from_formula(formula + more, DATA, **keywords, **settings)
 
@@ -57,15 +74,21 @@ def fit(kind):
 
 
 def restricted(kind):
-    return model(kind, fixed={"eta": 0}).fit("exact")
+    return model(kind, fixed={held_parameter(kind): 0}).fit("exact")
+
+
+def held_parameter(kind):
+    """Hidden maps hold eta at zero already."""
+    return "colonization[x]" if kind == "dynamic, hidden" else "eta"
 
 
 def brackets(limits, kind):
-    return ((limits[0] < fit(kind).params) & (fit(kind).params < limits[1])).all()
+    inside = (limits[0] < fit(kind).params) & (fit(kind).params < limits[1])
+    return inside.drop(list(fit(kind).model.core.fixed)).all()
 
 
 def command(kind, folder, name, *arguments):
-    DATA.to_csv(folder / "sites.csv", index=False)
+    (SERIES if kind.startswith("dynamic") else DATA).to_csv(folder / "sites.csv", index=False)
     formula, _, flags = KINDS[kind]
     common = [f"{folder}/sites.csv", f"--out={folder}/out", "--method=exact", "--seed=1", *flags]
     if name == "batch":
@@ -81,7 +104,7 @@ def by_command_line(kind, folder):
     out = command(kind, folder, "fit", "--scenario", "up: x = x + 1")
     record = json.loads((out / "fit.json").read_text(encoding="utf-8"))
     assert record["params"] == pytest.approx(fit(kind).params.to_dict(), abs=1e-6)
-    return "Under &#39;up&#39;" in (out / "report.html").read_text(encoding="utf-8")
+    return "under &#39;up&#39;" in (out / "report.html").read_text(encoding="utf-8").lower()
 
 
 def reloaded(kind, folder):
@@ -92,9 +115,8 @@ def reloaded(kind, folder):
 
 def with_penalised_terms(kind, _):
     found = model(kind, " + (1 | group) + s(w, k=4)").fit("exact")
-    return found.converged and {"(1 | group)", "s(w, k=4)"} <= set(
-        found.summary().smooth_terms.index
-    )
+    labels = " ".join(found.summary().smooth_terms.index)
+    return found.converged and "(1 | group)" in labels and "s(w, k=4)" in labels
 
 
 def is_near(other, kind):
@@ -105,13 +127,16 @@ CALLS = {
     "`summary`, `aic`, `bic`": lambda k, _: f"AIC {fit(k).aic:.1f}" in str(fit(k).summary()),
     "`conf_int`": lambda k, _: brackets(fit(k).conf_int(), k),
     "`conf_int(profile=True)`": lambda k, _: brackets(fit(k).conf_int(profile=True), k),
-    "`wald_test`": lambda k, _: fit(k).wald_test("eta").pvalue == pytest.approx(fit(k).pvalues.eta),
+    "`wald_test`": lambda k, _: (
+        fit(k).wald_test(held_parameter(k)).pvalue
+        == pytest.approx(fit(k).pvalues[held_parameter(k)])
+    ),
     "`lr_test`": lambda k, _: fit(k).lr_test(restricted(k)).statistic >= 0,
     "`score_test`": lambda k, _: restricted(k).score_test(model(k)).df == 1,
     "`al.compare`": lambda k, _: len(al.compare({"a": fit(k), "b": restricted(k)}).fits) == 2,
-    "`select`": lambda k, _: "x" in model(k).select(refit=1).best.model.formula,
+    "`select`": lambda k, _: re.search(r"\bx\b", model(k).select(refit=1).best.model._description),
     "`s()`, random intercepts": with_penalised_terms,
-    "`fixed=`": lambda k, _: restricted(k).bse["eta"] == 0,
+    "`fixed=`": lambda k, _: restricted(k).bse[held_parameter(k)] == 0,
     "`mple`": lambda k, _: is_near(model(k).fit("mple", seed=1), k),
     "`bayes`": lambda k, _: is_near(model(k).fit("bayes", seed=1), k),
     "`sa`, `adaptive`, `amle`, `coding`": lambda k, _: all(
@@ -122,7 +147,7 @@ CALLS = {
     "`plot_response`, `importance`": lambda k, _: (
         fit(k).plot_response("x").lines and fit(k).importance()["x"] > 0.5
     ),
-    "`simulate`": lambda k, _: fit(k).simulate(2, seed=1).shape == (2, len(DATA)),
+    "`simulate`": lambda k, _: fit(k).simulate(2, seed=1).shape == (2, *fit(k).model.y.shape),
     "`check`": lambda k, _: fit(k).check(lags=2, size=64).reliable,
     "`cross_validate`": lambda k, _: fit(k).cross_validate(folds=2).scores["auc"].min() > 0.6,
     "`range_size`": lambda k, _: 0 < fit(k).range_size(None)["estimate"].iloc[0] < len(DATA),
@@ -140,9 +165,15 @@ def test_the_table_has_every_call_and_every_reason():
 @pytest.mark.parametrize(("call", "kind", "cell"), CELLS)
 def test_cell(call, kind, cell, tmp_path, monkeypatch):
     monkeypatch.setattr(pictures, "PRINT_DPI", 40)
-    if cell == "yes":
+    if cell.startswith("yes"):
         assert CALLS[call](kind, tmp_path)
         return
     with pytest.raises(al.InputError) as refusal:
         CALLS[call](kind, tmp_path)
-    assert NOTES[re.fullmatch(r"no \((\d)\)", cell)[1]] in " ".join(str(refusal.value).split())
+    assert NOTES[re.fullmatch(r"no \((\d+)\)", cell)[1]] in " ".join(str(refusal.value).split())
+
+
+def test_a_profile_is_refused_where_the_likelihood_needs_chains():
+    found = model("dynamic, hidden", " + neighbors()").fit(seed=1, precision=0.25)
+    with pytest.raises(al.InputError, match="only through long runs"):
+        found.conf_int(profile=True)

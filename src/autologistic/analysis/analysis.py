@@ -34,7 +34,10 @@ class Analysis(Instructions):
         The folder for the results.
     reading, model, options : mapping
         Keywords of `read`, of `Autologistic.from_formula`, and of the estimator `method`.
-        ``model={"family": "gaussian"}`` fits an `AutoGaussian`.
+        ``model={"family": "gaussian"}`` fits an `AutoGaussian`, and ``model={"time": "year"}`` a
+        `Dynamic`, whose `covariates` are called `time_covariates` here.
+    forecast : int, optional
+        With `time`, the number of steps to forecast.
     seed, scenarios, clamp, threshold
         As in `fit_many`.
     interval : float, optional

@@ -1,7 +1,7 @@
 """The steps of a run that differ between kinds of model: making it, fitting it, projecting it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from autologistic.analysis.setup import Instructions
 from autologistic.api.fit import Fit
@@ -59,7 +59,7 @@ def check_projecting(model: Modelled, analysis: Instructions, area: StudyArea) -
 
 def fit_of(model: Modelled, method: str, seed: int, options: Mapping[str, Any]) -> Result:
     """The command line's default method stands for the usual one of each kind."""
-    kind = GaussianFit if isinstance(model, AutoGaussian) else Fit
+    kind = cast(type[Result], KINDS[model._family][1])
     return kind._of(model, kind._usual_method if method == "mcml" else method, seed, options)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from autologistic.analysis import series
 from autologistic.analysis.setup import Instructions, Show
 from autologistic.analysis.sources import (
     coordinate_pair,
@@ -42,6 +43,9 @@ _SHARED = ("on", "unlisted", "crs", "encoding", "decimal", "nodata")
 
 
 def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
+    if analysis._family == "dynamic":
+        return _reported(_of_series(analysis, formula, client), analysis, show)
+    series.require_time(analysis)
     if analysis._family != "presence":
         raise refusal("A batch of another family than presence", "gaussian-batch")
     for name in ("grid", "dispersal", "holdout", "survey"):
@@ -86,18 +90,41 @@ def run_batch(analysis: Instructions, formula: str, client: Client, show: Show) 
             replace(area, notes=notes)._noting(sources=analysis._protected),
             presence=sources,
             reading=records,
-            scenarios=analysis._scenarios,
-            out=analysis.out,
-            method=analysis.method,
-            seed=analysis.seed,
-            clamp=analysis.clamp,
-            interval=analysis.interval or None,
-            threshold=analysis.threshold,
-            client=client,
+            **_batch_keywords(analysis, client),
             **settings,
             **model,
-            **analysis.options,
         )
+    return _reported(batch, analysis, show)
+
+
+def _batch_keywords(analysis: Instructions, client: Client) -> dict[str, Any]:
+    return {
+        "scenarios": analysis._scenarios,
+        "out": analysis.out,
+        "method": analysis.method,
+        "seed": analysis.seed,
+        "clamp": analysis.clamp,
+        "interval": analysis.interval or None,
+        "threshold": analysis.threshold,
+        "client": client,
+        **analysis.options,
+    }
+
+
+def _of_series(analysis: Instructions, formula: str, client: Client) -> Batch:
+    series.refuse_others(analysis)
+    parse_options(analysis.method, analysis.options)
+    settings = dict(analysis.batch or {})
+    with warnings_left_to_summary():
+        area, model = series.series_and_keywords(analysis)
+        species = [*as_list(settings.pop("species", None)), *as_list(model.pop("species", None))]
+        shared = _batch_keywords(analysis, client)
+        return fit_many(
+            formula, area, species, forecast=analysis.forecast, **shared, **settings, **model
+        )
+
+
+def _reported(batch: Batch, analysis: Instructions, show: Show) -> list[Note]:
     _show_table(batch, show)
     show(f"\nWrote the results to {analysis.out}. Start with {analysis.out / 'species.csv'}")
     warn(cautions_of(batch._setup.notes))

@@ -142,6 +142,19 @@ _MODEL = _section(
     Option("visits", "COL|FILE", "Each site's number of visits, or a table of visits."),
     Option("site", "COL", "The column of site ids in a table of visits."),
 )
+_SERIES = _section(
+    "model",
+    Option("time", "COL", "The column of times, such as year. It makes the model dynamic."),
+    Option("colonization", "FORMULA", 'With --time, as in "~ temp + neighbors()"; "~ 1" by default.'),
+    Option("extinction", "FORMULA", 'With --time; "~ 1" by default, and none if nothing recovers.'),
+    Option("time_covariates", "TABLE", "With --time: a row for each time, or each site and time."),
+    Option("step", "X", "With --time: a step's length, if shorter than the times show.", "number"),
+    _switch("independent", "With --time: each time on its own, for a plain trend."),
+)
+_FORECAST = Option(
+    "forecast", "STEPS", "With --time: forecast so many steps past the last survey.", "integer",
+    section="projection",
+)
 _FAMILY = Option(
     "family", "F", "presence (default), or gaussian for a continuous response.",
     choices=("presence", "gaussian"), section="model",
@@ -215,7 +228,7 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         *_READING, _JSON,
     ),
     "fit": (
-        _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_ESTIMATOR, *_PROJECTING,
+        _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_SERIES, *_ESTIMATOR, *_PROJECTING, _FORECAST,
         *_ON_A_GRID, *_TESTING, *_REPORT, *_RUNNING, _SCHEDULER,
     ),
     "demo": (replace(_OUT, required=False, default="demo-output"), *_RUNNING),
@@ -230,7 +243,7 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         *_READING, *_RUNNING,
     ),
     "project": (
-        _SAVED, _OUT, *_PROJECTING, *_ON_A_GRID,
+        _SAVED, _OUT, *_PROJECTING, _FORECAST, *_ON_A_GRID,
         Option("xy", "X,Y", "The columns of coordinates, if --grid is a table."),
         Option("crs", "CRS", "For layers that declare none."),
         Option("nodata", "VALUE", "For layers that declare none.", "number"),
@@ -240,7 +253,7 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         _DATA, replace(_FORMULA, help='The right side, as in "~ temp + rain".'), _OUT,
         *_section("batch", _repeated("species", "COL", "A column, or a pattern such as 'sp_*'.",
                                      *_NAMES)),
-        *_READING, _FAMILY, *_MODEL, *_ESTIMATOR, *_PROJECTING,
+        *_READING, _FAMILY, *_MODEL, *_SERIES, *_ESTIMATOR, *_PROJECTING, _FORECAST,
         *_section(
             "batch",
             _switch("maps", "Write a picture and a layer for each species.", True),

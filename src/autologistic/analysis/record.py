@@ -49,6 +49,7 @@ def fit_record(results: Results, doubts: Sequence[Note], files: Sequence[str]) -
         "scenarios": {
             projection.name: _projection(results, projection) for projection in results.projections
         },
+        **results.own_record(),
         "grid": results.grid and _grid(results.grid),
         "score": results.score and results.score.scores.to_dict("index"),
         "settings": results.settings,

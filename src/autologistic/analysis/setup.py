@@ -33,6 +33,7 @@ class Instructions:
     clamp: bool = False
     interval: float | None = None
     threshold: Threshold = "max-tss"
+    forecast: int | None = None
     grid: str | None = None
     grid_covariates: Any = None
     dispersal: float | None = None
@@ -82,7 +83,7 @@ class Instructions:
 
     @property
     def _family(self) -> str:
-        return self.model.get("family", "presence")
+        return "dynamic" if "time" in self.model else self.model.get("family", "presence")
 
     def _read_sites(self, response: str | None = None) -> StudyArea:
         return read_area(self.data, self.reading, response, self.model.get("visits"))

@@ -7,18 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from autologistic.analysis import record
+from autologistic.analysis import record, series
 from autologistic.analysis.families import check_projecting, fit_of, model_of, projection_of
 from autologistic.analysis.holdout import split
 from autologistic.analysis.setup import Instructions, Show
 from autologistic.analysis.sources import read_grid
 from autologistic.api import storage
 from autologistic.api.archive import strict_json
+from autologistic.api.dynamic.fit import DynamicFit
+from autologistic.api.dynamic.model import Dynamic
 from autologistic.api.fit import Fit
 from autologistic.api.loading import load
 from autologistic.api.result import Result
 from autologistic.display import Findings
 from autologistic.drafts import discard, together
+from autologistic.dynamic.outlook.forecast import Forecast
 from autologistic.errors import InputError, concerning, listing, warn, warnings_left_to_summary
 from autologistic.figures.overlays import read_outline
 from autologistic.formula.syntax import column_name, split_formula
@@ -41,11 +44,8 @@ from autologistic.workers import Client
 
 def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
     seed, out = resolve_seed(analysis.seed), analysis.out.expanduser()
-    area = analysis._read_sites(column_name(split_formula(formula)[0]))
-    remarks = (Note("remark", text) for text in analysis.notes)
-    area = area._noting(*remarks, sources=analysis._protected)
-    area, survey = split(analysis, formula, area)
-    model = model_of(analysis, formula, area)
+    model, survey = _model_and_survey(analysis, formula)
+    area = model.input_area
     grid = _grid(model, analysis)
     outline = read_outline(grid or area, analysis.outline)
     scenarios = _checked(model, analysis, grid)
@@ -81,9 +81,23 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     return _finish(results, out, written, failures, show)
 
 
+def _model_and_survey(analysis: Instructions, formula: str) -> tuple[Modelled, StudyArea | None]:
+    if analysis._family == "dynamic":
+        series.refuse_others(analysis)
+        area, keywords = series.series_and_keywords(analysis)
+        return Dynamic.from_formula(formula, area, **keywords), None
+    series.require_time(analysis)
+    area = analysis._read_sites(column_name(split_formula(formula)[0]))
+    remarks = (Note("remark", text) for text in analysis.notes)
+    area, survey = split(analysis, formula, area._noting(*remarks, sources=analysis._protected))
+    return model_of(analysis, formula, area), survey
+
+
 def run_saved(analysis: Instructions, show: Show) -> list[Note]:
-    if not analysis.scenarios and not analysis.grid:
-        raise InputError('Give at least one scenario, as in --scenario "warmer: temp = temp + 2".')
+    if not analysis.scenarios and not analysis.grid and analysis.forecast is None:
+        raise InputError(
+            'Give at least one scenario, as in --scenario "warmer: temp = temp + 2"; or for a series, --forecast.'
+        )
     file, out = storage.saved_file(analysis.data), analysis.out.expanduser()
     fit, resident = load(file), out / storage.FILE_NAME
     if resident.is_file() and resident.read_bytes() != file.read_bytes():
@@ -161,6 +175,10 @@ def _grid(model: Modelled, analysis: Instructions) -> StudyArea | None:
 
 def _checked(model: Modelled, analysis: Instructions, grid: StudyArea | None) -> list[Scenario]:
     """The scenarios, ready to project. A mistake in one shows now, before the long work."""
+    if isinstance(model, Dynamic):
+        series.check_forecasts(model, analysis)
+        return []
+    series.require_time(analysis)
     with concerning("grid (--grid)"):
         sites = model._inputs if grid is None else inputs_at(model, grid)[0]
     check_projecting(model, analysis, sites.area)
@@ -178,8 +196,10 @@ def _projected(
     options: ProjectionOptions,
     grid: StudyArea | None,
     show: Show,
-) -> list[ScenarioMaps[Any]]:
+) -> list[ScenarioMaps[Any]] | list[Forecast]:
     show(fit.summary())
+    if isinstance(fit, DynamicFit):
+        return series.forecasts_of(fit, analysis, show)
     projections = []
     for scenario in scenarios:
         projections.append(projection_of(fit, scenario, options, grid, analysis._dispersal))
@@ -206,6 +226,9 @@ def _write(results: Results, out: Path, show: Show) -> list[Path]:
         show(f"\n{results.grid.summary()}")
     with warnings_left_to_summary():
         written = write_results(results, out)
+    for section in results.sections:
+        if section.anchor in ("trend", "hindcast"):
+            show(f"\n{section.findings}")
     if results.fit.converged and results.checks and (failed := serious(results.checks.verdicts)):
         show(f"\n{Findings('Checks that the fit failed', {}, failed)}")
     return written

@@ -4,7 +4,7 @@ import glob
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,19 +19,23 @@ from autologistic.gis.reading import is_of_rasters
 from autologistic.inputs.hidden import is_visit_table
 from autologistic.notes import serious
 
-_OF_ANY_FILE = ("crs", "encoding", "decimal", "nodata")
-_OF_ROWS = ("species", "species_column", "presence_column", "presence_xy", "where", "event")
+OF_ANY_FILE = ("crs", "encoding", "decimal", "nodata")
+OF_ROWS = ("species", "species_column", "presence_column", "presence_xy", "where", "event")
 
 
 def read_area(
-    data: str, reading: Mapping[str, Any], response: str | None = None, visits: Any = None
+    data: str,
+    reading: Mapping[str, Any],
+    response: str | None = None,
+    visits: Any = None,
+    reader: Callable[..., StudyArea] = read,
 ) -> StudyArea:
     """Read `data`. A lone file of records without a name gives the column `response`.
 
     The options that are meant for a table of `visits` are left to the model.
     """
     of_visits = keywords_of_visits(reading, visits)
-    keywords = {k: v for k, v in reading.items() if k in _OF_ANY_FILE or k not in of_visits}
+    keywords = {k: v for k, v in reading.items() if k in OF_ANY_FILE or k not in of_visits}
     for key in ("xy", "presence_xy"):
         if key in keywords:
             keywords[key] = coordinate_pair(keywords[key], key)
@@ -53,10 +57,10 @@ def read_area(
     name, path = _named(data)
     source: Any = path if name is None else {name: path}
     if "crs" not in of_visits:
-        return read(source, **keywords)
+        return reader(source, **keywords)
     # `read` has not seen the visits, so it cannot tell that the CRS went unused.
     with warnings_left_to_summary():
-        area = read(source, **keywords)
+        area = reader(source, **keywords)
     area = replace(area, notes=tuple(note for note in area.notes if note.code != "crs-unused"))
     warn(serious(area.notes))
     return area
@@ -68,7 +72,7 @@ def is_of_cells(data: str) -> bool:
 
 def read_grid(grid: str, covariates: Any, reading: Mapping[str, Any]) -> StudyArea:
     """The places to map on. The options that chose or linked the plots are not theirs."""
-    own = {name: reading[name] for name in (*_OF_ANY_FILE, "mask") if name in reading}
+    own = {name: reading[name] for name in (*OF_ANY_FILE, "mask") if name in reading}
     name, path = _named(grid)
     layers = _layers(covariates or ())
     # The grid may be one of the covariates, and is then read once, under that one's name.
@@ -105,7 +109,7 @@ def keywords_of_visits(reading: Mapping[str, Any], visits: Any) -> dict[str, Any
     except InputError:  # It is no file, so the model will look for a column of this name.
         return {}
     has_records = "presence" in reading or "group_records" in reading
-    names = (*_OF_ANY_FILE, *(() if has_records else _OF_ROWS))
+    names = (*OF_ANY_FILE, *(() if has_records else OF_ROWS))
     keywords = {name: reading[name] for name in names if name in reading}
     if "presence_xy" in keywords:
         keywords["presence_xy"] = coordinate_pair(keywords["presence_xy"], "presence_xy")

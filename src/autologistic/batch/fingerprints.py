@@ -23,19 +23,26 @@ PRESENCE = "the presences"
 
 def shared_fingerprint(setup: Setup) -> dict[str, str]:
     """A digest for each part of the setup, under the words for it."""
-    model, area, graph = setup.template, setup.template.area, setup.template.graph
-    links = [part for m in graph.classes.values() for part in (m.data, m.indices, m.indptr)]
-    ids = list(map(str, model.input_area.frame.index))
-    places = area.centroids(), area.areas_km2()
+    if own := setup.fingerprint():
+        return own
     scenarios = [
         digest(scenario.name, future.matrix, future.offset, future.mess)
         for scenario in setup.scenarios
-        for future in futures(model, scenario, clamp=setup.projecting.clamp)
+        for future in futures(setup.template, scenario, clamp=setup.projecting.clamp)
     ]
-    projecting, design = dict(vars(setup.projecting)), [model.X, model.offset]
-    # Folders from before thresholds and detection keep their digests.
+    projecting = dict(vars(setup.projecting))
+    # Folders from before thresholds keep their digests.
     if projecting["threshold"] == RULES[0]:
         del projecting["threshold"]
+    return {**model_fingerprint(setup), SCENARIOS: digest(scenarios, projecting)}
+
+
+def model_fingerprint(setup: Setup) -> dict[str, str]:
+    """The parts that the fit itself depends on."""
+    model, area, graph = setup.template, setup.template.area, setup.template.graph
+    links = [part for m in graph.classes.values() for part in (m.data, m.indices, m.indptr)]
+    ids = list(map(str, model.input_area.frame.index))
+    places, design = (area.centroids(), area.areas_km2()), [model.X, model.offset]
     if visits := model.core.detection:
         design += [visits.site.astype(float), visits.trials, visits.design, visits.offset]
     return {
@@ -45,7 +52,6 @@ def shared_fingerprint(setup: Setup) -> dict[str, str]:
         "the settings": digest(model.settings, setup.method, plain_options(setup.options)),
         "the seed": digest(setup.seed),
         "the version of autologistic": digest(__version__),
-        SCENARIOS: digest(scenarios, projecting),
     }
 
 

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,8 +16,9 @@ from autologistic.batch.fingerprints import PRESENCE, SCENARIOS, digest, shared_
 from autologistic.batch.folder import BatchFolder, read_manifest
 from autologistic.batch.presence import with_presences
 from autologistic.batch.results import Batch
+from autologistic.batch.series import SERIES_KEYWORDS, SeriesSetup, Unchanged, series_models
 from autologistic.batch.species import OK, Setup, SpeciesResult, Task, run_species
-from autologistic.errors import InputError, listing, warn
+from autologistic.errors import InputError, listing, require_count, warn
 from autologistic.estimators.registry import parse_options
 from autologistic.formula.design import formula_columns
 from autologistic.formula.syntax import split_formula
@@ -29,7 +30,7 @@ from autologistic.inputs.hidden import records_as_absences, visit_table
 from autologistic.inputs.record import as_area
 from autologistic.inputs.shorthand import POSITION, without_dots
 from autologistic.inputs.visits import parse_counts
-from autologistic.notes import Note, serious
+from autologistic.notes import Note, Notes, serious
 from autologistic.prediction.extent import Threshold
 from autologistic.progress import show_progress
 from autologistic.scenarios.futures import loaded
@@ -114,6 +115,8 @@ def fit_many(
     **options
         `variant`, `boundary`, `outside`, `fixed`, `trusted`, `detection`, `visits` and `site` go
         to the model, and the rest to the estimator. A table of visits holds the species' columns.
+        With `time`, each species gets a `Dynamic` model with that one's keywords, and `forecast`
+        is the number of steps to forecast.
 
     Returns
     -------
@@ -131,42 +134,33 @@ def fit_many(
     path = None if out is None else Path(out).expanduser()
     with nullcontext() if path is None else hold_folder(path):
         earlier = {} if path is None else read_manifest(path)
-        settings = {key: options.pop(key) for key in _MODEL_KEYWORDS if key in options}
+        keys = (*_MODEL_KEYWORDS, *(SERIES_KEYWORDS if "time" in options else ()))
+        settings = {key: options.pop(key) for key in keys if key in options}
+        forecast = options.pop("forecast", None) if "time" in settings else None
         parse_options(method, options)
-        with show_progress(progress):
-            area, notes, unreadable = with_presences(as_area(data, None), presence, reading or {})
-        species = [*([species] if isinstance(species, str) else species), *notes]
-        if unreadable and not species:
-            raise InputError(next(iter(unreadable.values())))
-        frame, changes = area.frame, as_scenarios(scenarios)
-        if table := visit_table(settings.get("visits"), area):
-            frame, area = table[0], area._noting(*table[1], sources=table[2])
-            settings["visits"] = frame.assign(**{_STAND_IN: 0})
-        names = _species_columns(frame, species)
-        protected = area._noting(sources=[file for each in changes for file in each._files])
-        template = _template(formula, protected, names, settings)
-        setup = Setup(
-            template,
-            method,
-            options,
-            resolve_seed(earlier.get("seed") if seed is None else seed),
-            tuple(loaded(template, scenario) for scenario in changes),
-            ProjectionOptions(
-                clamp=clamp,
-                interval=interval,
-                threshold=threshold,
-                effort=options.get("effort", 1.0),
-            ),
-            notes,
+        changes, chosen = (
+            as_scenarios(scenarios),
+            [species] if isinstance(species, str) else list(species),
         )
-        responses = _responses(frame, names, template, unreadable)
+        shared = method, options, resolve_seed(earlier.get("seed") if seed is None else seed)
+        projecting = ProjectionOptions(
+            clamp=clamp, interval=interval, threshold=threshold, effort=options.get("effort", 1.0)
+        )
+        with show_progress(progress):
+            if "time" in settings:
+                if presence is not None and len(presence):
+                    raise InputError("With time=, give the species' records as visits=.")
+                found = _of_series(
+                    formula, data, chosen, settings, shared, changes, projecting, forecast
+                )
+            else:
+                read = with_presences(as_area(data, None), presence, reading or {})
+                found = _of_one_map(formula, read, chosen, settings, shared, changes, projecting)
+        setup, responses, names, unreadable, told = found
         run = _Worklist(setup, None if path is None else BatchFolder(path, setup, maps))
         with limit_threads(n_jobs), show_progress(progress):
             results = run.results(responses, unreadable, client)
-        if not template.core.is_hidden:
-            run.notes += records_as_absences(
-                area._noting(*(n for own in notes.values() for n in own))
-            )
+        run.notes += told
         order = dict.fromkeys([*names, *unreadable])
         batch = Batch(
             setup, responses, {n: results[n] for n in order}, run.notes, include_untrusted
@@ -175,6 +169,67 @@ def fit_many(
             run.folder.finish(batch)
     warn([*batch.warnings, *serious(run.notes)])
     return batch
+
+
+class _Prepared(NamedTuple):
+    """A batch's setup; the responses, names and unreadable ones of its species; and notes."""
+
+    setup: Setup
+    responses: dict[str, Floats]
+    names: list[str]
+    unreadable: dict[str, str]
+    notes: list[Note]
+
+
+def _of_one_map(
+    formula: str,
+    read: tuple[StudyArea, dict[str, Notes], dict[str, str]],
+    species: list[str],
+    settings: dict[str, Any],
+    shared: tuple[str, dict[str, Any], int],
+    changes: tuple[Scenario, ...],
+    projecting: ProjectionOptions,
+) -> _Prepared:
+    area, notes, unreadable = read
+    species, frame = [*species, *notes], area.frame
+    if unreadable and not species:
+        raise InputError(next(iter(unreadable.values())))
+    if table := visit_table(settings.get("visits"), area):
+        frame, area = table[0], area._noting(*table[1], sources=table[2])
+        settings["visits"] = frame.assign(**{_STAND_IN: 0})
+    names = _species_columns(frame, species)
+    protected = area._noting(sources=[file for each in changes for file in each._files])
+    template = _template(formula, protected, names, settings)
+    ready = tuple(loaded(template, scenario) for scenario in changes)
+    noted = area._noting(*(note for own in notes.values() for note in own))
+    return _Prepared(
+        Setup(template, *shared, ready, projecting, notes),
+        _responses(frame, names, template, unreadable),
+        *(names, unreadable, [] if template.core.is_hidden else records_as_absences(noted)),
+    )
+
+
+def _of_series(
+    formula: str,
+    data: StudyArea | pd.DataFrame,
+    species: list[str],
+    settings: dict[str, Any],
+    shared: tuple[str, dict[str, Any], int],
+    changes: tuple[Scenario, ...],
+    projecting: ProjectionOptions,
+    steps: int | None,
+) -> _Prepared:
+    if changes or steps is not None:
+        require_count("forecast, the number of steps in which a scenario is reached,", steps)
+    for name in settings.keys() & {"variant", "boundary", "outside"}:
+        raise InputError(f"{name}= is for one map, and not for a series. Leave it out.")
+    if isinstance(data, StudyArea):
+        data = data._noting(sources=[file for each in changes for file in each._files])
+    models, unreadable = series_models(formula, data, species, settings)
+    template: Any = next(iter(models.values()))
+    ahead: Any = (Unchanged(), *changes) if steps else ()
+    setup = SeriesSetup(template, *shared, ahead, projecting, {}, models, steps)
+    return _Prepared(setup, setup.responses(), list(models), unreadable, [])
 
 
 class _Worklist:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from autologistic.estimators.options import plain_options
 from autologistic.formula.syntax import split_formula
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
-from autologistic.inputs.specification import Specification
+from autologistic.inputs.modelled import Modelled
 from autologistic.notes import Notes, about
 from autologistic.prediction.probabilities import MapRequest, quiet_probabilities
 from autologistic.scenarios.range_change import RangeMeter
@@ -42,6 +42,15 @@ class Setup:
     scenarios: tuple[Scenario, ...]
     projecting: ProjectionOptions
     notes: Mapping[str, Notes]
+
+    _fit_class: ClassVar[Any] = Fit
+
+    def fingerprint(self) -> dict[str, str] | None:
+        """A digest for each part of the setup, unless `shared_fingerprint` can make them."""
+        return None
+
+    def result(self, fit: Fit) -> "SpeciesResult":
+        return _result(self, fit)
 
     def model(self, name: str, y: Floats) -> Autologistic:
         """The model of one species. `y` is over the template's sites."""
@@ -88,9 +97,9 @@ class Setup:
     def fit(self, name: str, y: Floats, estimate: Estimate | None = None) -> Fit:
         model, seed = self.model(name, y), self.seed_of(name)
         if estimate is None:
-            return Fit._of(model, self.method, seed, self.options)
+            return self._fit_class._of(model, self.method, seed, self.options)
         options = plain_options(self.options)
-        return Fit(model, estimate, method=self.method, seed=seed, options=options)
+        return self._fit_class(model, estimate, method=self.method, seed=seed, options=options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +134,14 @@ class SpeciesResult:
 
 def run_species(setup: Setup, task: Task) -> SpeciesResult:
     try:
-        return _result(setup, setup.fit(task.name, task.y, task.estimate))
+        return setup.result(setup.fit(task.name, task.y, task.estimate))
     except InputError as error:
         return SpeciesResult.failure(str(error))
     except Exception as error:  # Whatever went wrong, the other species go on.
         return SpeciesResult.failure(f"{type(error).__name__}: {error}")
 
 
-def meter_of(model: Specification) -> RangeMeter:
+def meter_of(model: Modelled) -> RangeMeter:
     return RangeMeter.of_sites(model.n_sites, model.area.areas_km2(), None, None)
 
 

@@ -10,7 +10,7 @@ from autologistic.estimators.registry import ESTIMATORS
 from autologistic.inference.facts import graph_fact, likelihood_fact, route_fact, verdict_fact
 
 # Past this work of a sweep, or these cells, the likelihood waits to be asked for.
-_QUICK_SWEEP, _QUICK_CELLS = 200_000, 50_000
+_QUICK_SWEEP, _QUICK_CELLS = 200_000, 20_000
 
 
 def dynamic_facts(fit: DynamicFitted) -> dict[str, str]:

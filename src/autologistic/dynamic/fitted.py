@@ -28,7 +28,7 @@ from autologistic.seeds import stream
 from autologistic.threads import map_threads
 
 # For the mean maps, in updates of a cell; and the fewest and the most sweeps of each chain.
-_WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 2e7, 100, 10_000
+_WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 1e7, 100, 10_000
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ from autologistic.notes import Note, Notes, caution
 
 # The patterns that name each formula's parameters.
 _PATTERNS = {FIRST: "{}", COLONIZATION: "colonization[{}]", EXTINCTION: "extinction[{}]"}
-_MANY_SITES_TO_DISPERSE = 20_000
+# Past these, dispersal() is slow: on whole maps, and on hidden ones.
+_MANY_SITES, _MANY_HIDDEN_SITES = 20_000, 3000
 
 
 class DynamicSpecification(Modelled):
@@ -155,10 +156,11 @@ class DynamicSpecification(Modelled):
                 "coordinates, and not in km."
             )
             notes.append(Note("range-in-map-units", text))
-        if self.core.lags.places is not None and self.n_sites > _MANY_SITES_TO_DISPERSE:
+        most = _MANY_SITES if self.core.has_closed_form else _MANY_HIDDEN_SITES
+        if self.core.lags.places is not None and self.n_sites > most:
             text = (
                 f"dispersal() links every pair of the {self.n_sites:,} sites, so a fit and its "
-                "forecast may take hours. Coarsen the cells, or use neighbors()."
+                "forecast are slow. For a quicker fit, coarsen the cells, or use neighbors()."
             )
             notes.append(caution("dispersal-slow", text))
         return notes

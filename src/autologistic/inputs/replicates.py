@@ -44,7 +44,17 @@ def replicate_area(data: Any, graph: Any, replicate: str, site: str | None) -> S
     frame = pd.DataFrame(data).drop(columns="geometry", errors="ignore")
     frame = frame if frame.index.is_unique else frame.reset_index(drop=True)
     whole = sites.take(one.replicated(len(labels)), rows)
-    return StudyArea(frame=frame, graph=recast(replace(whole, ids=frame.index), Neighborhood))
+    graph = recast(replace(whole, ids=frame.index), Neighborhood)
+    return StudyArea(frame=frame, graph=graph, notes=(_maps_note(replicate, labels),))
+
+
+def _maps_note(replicate: str, labels: Any) -> Note:
+    text = (
+        f"Each '{replicate}' has a map of its own: {listing(labels, 12)}. The maps share their "
+        "parameters and are otherwise independent. Counts of sites are summed over all of them. "
+        "If they are times, al.Dynamic gives the range at each, and the change between them."
+    )
+    return Note("replicate-maps", text)
 
 
 def one_map(data: Any, graph: Any, replicate: str, site: str | None) -> StudyArea:
@@ -107,11 +117,7 @@ def _copies(one: StudyArea, labels: pd.Index, replicate: str) -> StudyArea:
     ids = [f"{site} ({label})" for label in labels for site in one.frame.index]
     frame.index = pd.Index(ids, name=one.frame.index.name)
     graph = recast(replace(one.graph.replicated(len(labels)), ids=frame.index), Neighborhood)
-    text = (
-        f"Each '{replicate}' has a map of its own: {listing(labels, 12)}. The maps share their "
-        "parameters and are otherwise independent. Counts of sites are over all of them."
-    )
-    notes = (*one.notes, Note("replicate-maps", text))
+    notes = (*one.notes, _maps_note(replicate, labels))
     return StudyArea(frame=frame, graph=graph, notes=notes, sources=one.sources)
 
 

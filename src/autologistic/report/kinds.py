@@ -7,11 +7,16 @@ import numpy as np
 from autologistic.api.result import Result
 from autologistic.errors import InputError, warnings_left_to_summary
 from autologistic.gis import StudyArea
+from autologistic.report.dynamic import DynamicResults
 from autologistic.report.gaussian import GaussianResults
 from autologistic.report.presence import PresenceResults
 from autologistic.report.results import Results
 
-_KINDS: dict[str, type[Results]] = {"presence": PresenceResults, "gaussian": GaussianResults}
+_KINDS: dict[str, type[Results]] = {
+    "presence": PresenceResults,
+    "gaussian": GaussianResults,
+    "dynamic": DynamicResults,
+}
 
 
 def results_of(

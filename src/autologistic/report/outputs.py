@@ -1,6 +1,5 @@
 """The folder of a finished analysis: figures, layers, tables and the report."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,8 +10,8 @@ import pandas as pd
 from autologistic.api.result import Result
 from autologistic.checks.validation.result import CrossValidation
 from autologistic.drafts import discard, together
+from autologistic.dynamic.outlook.forecast import Forecast
 from autologistic.figures.saving import Picture
-from autologistic.gis import StudyArea
 from autologistic.gis.output import write_table
 from autologistic.gis.output.atomic import check_target, write_bytes, write_text
 from autologistic.gis.output.folders import hold_folder
@@ -21,7 +20,7 @@ from autologistic.progress import Progress
 from autologistic.report.kinds import results_of
 from autologistic.report.page import render_page
 from autologistic.report.pictures import map_pictures, plot_pictures
-from autologistic.report.results import Results
+from autologistic.report.results import Results, layer_endings, slugs_of
 from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.text import FilePath
 from autologistic.threads import map_threads
@@ -29,14 +28,13 @@ from autologistic.threads import map_threads
 Writer: TypeAlias = Callable[[Path], object]
 
 REPORT = "report.html"
-_MOST_CELLS_IN_CSV = 250_000
 #: The files that change when a cross-validation is added to a folder that is already written.
 OF_CROSS_VALIDATION = ("scores.csv", "cross-validation.png", REPORT)
 
 
 def write_outputs(
     fit: Result,
-    projections: Iterable[ScenarioMaps[Any]] | ScenarioMaps[Any],
+    projections: Iterable[ScenarioMaps[Any] | Forecast] | ScenarioMaps[Any] | Forecast,
     out_dir: FilePath,
     *,
     title: str | None = None,
@@ -78,7 +76,7 @@ def write_outputs(
 
 def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ()) -> list[Path]:
     """Write all the files, or `only` those named: tables, then pictures, then the report."""
-    slugs = _slugs([projection.name for projection in results.projections])
+    slugs = slugs_of([projection.name for projection in results.projections])
     plots = plot_pictures(results)
     pictures = map_pictures(results, slugs) | plots
     writers: dict[str, Writer] = {
@@ -108,30 +106,14 @@ def write_results(results: Results, out_dir: FilePath, only: Sequence[str] = ())
     return paths
 
 
-def _slugs(names: Sequence[str]) -> list[str]:
-    """A distinct piece of a file name for each scenario, also where letter case is ignored."""
-    slugs: list[str] = []
-    for name in names:
-        slug = stem = re.sub(r"\W+", "-", name.casefold())[:50].strip("-") or "unnamed"
-        for number in range(2, len(names) + 1):
-            slug = f"{stem}-{number}" if slug in slugs else slug
-        slugs.append(slug)
-    return slugs
-
-
 def _layers(results: Results, slugs: Sequence[str]) -> dict[str, Writer]:
-    own = {f"fitted{end}": results.fit.to_file for end in _endings(results.fit.model.input_area)}
     writers: dict[str, Writer] = {"predicted": results.grid.write} if results.grid else {}
     for slug, projection in zip(slugs, results.projections, strict=True):
         writers[f"scenario-{slug}"] = projection.to_file
-    endings = _endings(results.area)
-    return own | {stem + end: write for stem, write in writers.items() for end in endings}
-
-
-def _endings(area: StudyArea) -> list[str]:
-    if area.grid is not None:
-        return [".tif", ".csv"] if area.n_sites <= _MOST_CELLS_IN_CSV else [".tif"]
-    return [".csv"] if area.geometry is None else [".gpkg", ".csv"]
+    endings = layer_endings(results.area)
+    return results.fitted_layers() | {
+        stem + end: write for stem, write in writers.items() for end in endings
+    }
 
 
 def _tables(results: Results) -> dict[str, Writer]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from autologistic.api.result import Result
 from autologistic.checks.validation.result import CrossValidation
+from autologistic.dynamic.outlook.forecast import Forecast
 from autologistic.figures import style
 from autologistic.figures.panels import Panel
 from autologistic.figures.saving import Picture
@@ -44,6 +45,7 @@ _ON_THE_RIGHT = (
     "upper",
     "error",
     "range_change",
+    "arrival",
     "change",
     "mess",
     "spread",
@@ -55,7 +57,7 @@ _MOST_SITES_WITH_COVARIATES = 250_000
 def write_report(
     fit: Result,
     path: FilePath,
-    projections: Iterable[ScenarioMaps[Any]] | ScenarioMaps[Any] = (),
+    projections: Iterable[ScenarioMaps[Any] | Forecast] | ScenarioMaps[Any] | Forecast = (),
     *,
     title: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -66,10 +68,10 @@ def write_report(
 
     Parameters
     ----------
-    fit : Fit or GaussianFit
+    fit : Fit, GaussianFit or DynamicFit
     path : path
     projections
-        Results of `Fit.project`.
+        Results of `Fit.project`, or of `DynamicFit.forecast`.
     title
         The page's heading.
     settings
@@ -156,7 +158,9 @@ def _maps(results: Results) -> dict[str, Any]:
             panels.append(replace(panel, title=title))
         if groups:
             sides[0].insert(1, (list(results.fit_panels).index(results.fitted_kind), "Fitted"))
-        groups.append({"sides": sides, "still": still})
+        # A slider starts at the last survey.
+        slide = results.slides.index(results.fitted_kind) if results.slides else None
+        groups.append({"sides": sides, "still": still, "slide": slide})
     return {
         "map_data": map_payload(results.area, panels, _site_facts(results), results.outline),
         "groups": groups,
@@ -180,8 +184,11 @@ def _settings(results: Results) -> dict[str, str]:
     fit, model = results.fit, results.fit.model
     settings = {
         "inputs": [path.name for path in results.sources],
-        "formula": model.formula,
-        "detection": model._inputs.visits and model._inputs.visits.formula,
+        **dict(
+            zip(
+                ("formula", "colonization", "extinction", "detection"), model._formulas, strict=True
+            )
+        ),
         "neighbourhood": model.graph.description,
         **model.settings,
         "method": fit.method,

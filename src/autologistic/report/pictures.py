@@ -1,7 +1,7 @@
 """The figures of an analysis, as PNG."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
@@ -11,12 +11,12 @@ from autologistic.checks.goodness import OVERVIEW
 from autologistic.figures.canvas import can_draw
 from autologistic.figures.panels import map_sheet
 from autologistic.figures.response import draw_detection_profile, draw_importance
-from autologistic.figures.saving import Picture, Sheet
+from autologistic.figures.saving import Picture
 from autologistic.inference.draws import free_parameters, plot_posterior, plot_trace
 from autologistic.prediction.response import Response
-from autologistic.report.results import Results
+from autologistic.report.results import Results, chart
 
-PRINT_DPI, _CHART_DPI = 300, 200
+PRINT_DPI = 300
 _SCENARIOS_IN_OVERVIEW = 3
 
 
@@ -48,40 +48,34 @@ def still_pictures(results: Results) -> list[Picture]:
 def plot_pictures(results: Results) -> dict[str, Picture]:
     """The figures that are not maps."""
     fit, count = results.fit, len(free_parameters(results.fit))
-    pictures = {}
+    pictures = {name: each for own in results.sections for name, each in own.pictures.items()}
     if results.checks:
-        pictures["checks"] = _chart(results.checks.plot, len(OVERVIEW), 3, (3.7, 2.9))
+        pictures["checks"] = chart(results.checks.plot, len(OVERVIEW), 3, (3.7, 2.9))
     for name, curves in {
         "responses": results.responses,
         "detection-curves": results.other_curves,
     }.items():
         if curves:
             columns = 2 if len(curves) == 4 else 3
-            pictures[name] = _chart(partial(_draw_curves, curves), len(curves), columns, (4.4, 3.7))
+            pictures[name] = chart(partial(_draw_curves, curves), len(curves), columns, (4.4, 3.7))
     if len(results.importance) > 1:
         size = (4.4, 0.9 + 0.28 * len(results.importance))
-        pictures["importance"] = _chart(
+        pictures["importance"] = chart(
             lambda axes: draw_importance(results.importance, axes[0]), 1, 1, size
         )
     if profile := fit.estimate.details.get("detection_profile"):
-        pictures["detection"] = _chart(
+        pictures["detection"] = chart(
             lambda axes: draw_detection_profile(pd.DataFrame(profile), axes), 2, 2, (4.0, 3.0)
         )
     if fit.draws is not None and len(fit.draws):
-        pictures["draws"] = _chart(lambda axes: plot_posterior(fit, axes), count, 4, (2.9, 2.3))
+        pictures["draws"] = chart(lambda axes: plot_posterior(fit, axes), count, 4, (2.9, 2.3))
     if fit.posterior is not None:
-        pictures["trace"] = _chart(lambda axes: plot_trace(fit, axes), count, 2, (5.4, 2.1))
+        pictures["trace"] = chart(lambda axes: plot_trace(fit, axes), count, 2, (5.4, 2.1))
     if results.score is not None and "auc" in results.score.scores:
-        pictures["survey"] = _chart(results.score.plot, 2, 2, (3.7, 3.1))
+        pictures["survey"] = chart(results.score.plot, 2, 2, (3.7, 3.1))
     if results.cross_validation is not None:
-        pictures["cross-validation"] = _chart(results.cross_validation.plot, 3, 3, (3.7, 3.1))
+        pictures["cross-validation"] = chart(results.cross_validation.plot, 3, 3, (3.7, 3.1))
     return pictures
-
-
-def _chart(
-    draw: Callable[[Array], object], count: int, columns: int, size: tuple[float, float]
-) -> Picture:
-    return Picture(Sheet(draw, count, size, _CHART_DPI), columns)
 
 
 def _tile_numbers(results: Results) -> list[list[int]]:

@@ -1,7 +1,9 @@
 """All that one analysis has to show, worked out once for its files and its report."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,14 +11,16 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from autologistic.api.result import Result
+from autologistic.arrays import Array
 from autologistic.checks.goodness import Checks
 from autologistic.checks.survey import Score
 from autologistic.checks.validation.result import CrossValidation
+from autologistic.display import Findings
 from autologistic.errors import InputError
 from autologistic.figures.canvas import can_draw
 from autologistic.figures.overlays import read_outline
 from autologistic.figures.panels import Panel, map_sheet, on_shared_scales
-from autologistic.figures.saving import Sheet
+from autologistic.figures.saving import Picture, Sheet
 from autologistic.gis import StudyArea
 from autologistic.gis.overlay import Overlay
 from autologistic.inputs.trend import position_columns
@@ -26,11 +30,21 @@ from autologistic.report.grid import GridMaps
 from autologistic.scenarios.maps import ScenarioMaps
 
 _MOST_COVARIATES = 12
-_SCREEN_DPI = 150
+_SCREEN_DPI, _CHART_DPI = 150, 200
+_MOST_CELLS_IN_CSV = 250_000
 _SCENARIO_MAPS = (
     *("projected", "change", "range_change", "reachable", "no_dispersal"),
     *("mess", "spread", "agreement"),
 )
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the report that only one kind of model has. Each picture is also a file."""
+
+    anchor: str
+    findings: Findings
+    pictures: Mapping[str, Picture]
 
 
 class Results:
@@ -67,6 +81,29 @@ class Results:
     def findings(self) -> list[Note]:
         """What comes before the dependence and the effects."""
         return []
+
+    def other_topics(self) -> dict[str, list[Note]]:
+        """More findings, by the topic that they are listed under."""
+        return {}
+
+    @property
+    def sections(self) -> list[Section]:
+        return []
+
+    @property
+    def slides(self) -> list[str]:
+        """Those of `fit_panels` that a slider runs through, in place of the tabs on the left."""
+        return []
+
+    def fitted_layers(self) -> dict[str, Callable[[Path], object]]:
+        """What writes each layer of the fit itself, by its file's name."""
+        return {
+            f"fitted{end}": self.fit.to_file for end in layer_endings(self.fit.model.input_area)
+        }
+
+    def own_record(self) -> dict[str, Any]:
+        """The kind's own entries in fit.json."""
+        return {}
 
     @property
     def checks(self) -> Checks | None:
@@ -216,3 +253,26 @@ class Results:
         """Those maps, drawn once for the overview and the report."""
         panels = [panel for row in self.main_panels for panel in row]
         return map_sheet(self.area, panels, _SCREEN_DPI)
+
+
+def slugs_of(names: Sequence[str]) -> list[str]:
+    """A distinct piece of a file name for each scenario, also where letter case is ignored."""
+    slugs: list[str] = []
+    for name in names:
+        slug = stem = re.sub(r"\W+", "-", name.casefold())[:50].strip("-") or "unnamed"
+        for number in range(2, len(names) + 1):
+            slug = f"{stem}-{number}" if slug in slugs else slug
+        slugs.append(slug)
+    return slugs
+
+
+def layer_endings(area: StudyArea) -> list[str]:
+    if area.grid is not None:
+        return [".tif", ".csv"] if area.n_sites <= _MOST_CELLS_IN_CSV else [".tif"]
+    return [".csv"] if area.geometry is None else [".gpkg", ".csv"]
+
+
+def chart(
+    draw: Callable[[Array], object], count: int, columns: int, size: tuple[float, float]
+) -> Picture:
+    return Picture(Sheet(draw, count, size, _CHART_DPI), columns)

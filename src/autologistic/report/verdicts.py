@@ -43,6 +43,8 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
             n for each in (results.checks, validation, results.score) if each for n in each.verdicts
         ],
     }
+    for topic, own in results.other_topics().items():
+        topics[topic] += own
     return {topic: list(dict.fromkeys(own)) for topic, own in topics.items() if own}
 
 
@@ -66,7 +68,7 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     if not doubts and not failed:
         passed = ", and passed its checks" if results.checks else ""
         return [Note("converged", f"The fit converged{passed}.", "good"), *found]
-    order = ("models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
+    order = ("hindcast-lost", "models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
     told = [note for note in [*doubts, *failed] if note.code != "described-badly"]
     first = min(told, key=lambda n: (n.level != "problem", n.code not in order))
     more = (

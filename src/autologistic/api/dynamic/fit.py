@@ -193,8 +193,8 @@ class DynamicFit(Result, DynamicFitted):
     def rates(self, interval: float | None = 0.95) -> pd.DataFrame:
         """How fast the range grew, and its front moved: straight lines through the times.
 
-        The front is the median distance from the first range to the sites that are occupied for
-        the first time.
+        The front is the median distance from the first records to the sites that are recorded for
+        the first time. Limits allow for the scatter of the times about their line.
 
         Parameters
         ----------

@@ -151,7 +151,7 @@ def _by_columns(area: StudyArea, response: str, asked: Request) -> tuple[StudyAr
             "visits= (--visits)."
         )
     key = str(area.frame.index.name or "cell")
-    table = Table(frame.reset_index(drop=True).assign(**{key: area.frame.index}), "the sites")
+    table = Table(frame.reset_index(drop=True).assign(**{key: area.frame.index}), "The study area")
     long, column = lengthened(table, response)
     if column is None:
         raise InputError(
@@ -204,21 +204,22 @@ def _as_seen(
             "absences. Where nobody looked, that is a guess."
         )
         maps, notes = np.nan_to_num(maps), [Note("unlisted-absent", text)]
+    response = split_formula(asked.formula)[0]
     if mixed := int(np.sum((finds > 0) & (finds < looks))):
         text = (
             f"In {mixed:,} pairs of site and time, some rows of {rows.table.name} say present and "
             "others absent. Each was taken as present. If the species can be missed, add "
-            f"detection='~ 1' (--detection '~ 1').{_other_split(rows, cells)}"
+            f"detection='~ 1' (--detection '~ 1').{_other_split(rows, cells, response)}"
         )
         notes.append(caution("finds-and-misses", text))
     return maps.reshape(shape), tuple(notes)
 
 
-def _other_split(rows: VisitRows, cells: Integers) -> str:
+def _other_split(rows: VisitRows, cells: Integers, response: str) -> str:
     """Advice, if one column gives every cell the same few rows, as separate plots would."""
     frame, most = rows.table.frame, np.bincount(cells).max()
     for column, values in frame.items():
-        if holds_values(values) and column not in columns_named(frame, ROUNDS):
+        if holds_values(values) and column not in (response, *columns_named(frame, ROUNDS)):
             words = texts(values)
             if words.nunique() == most and pd.MultiIndex.from_arrays([cells, words]).is_unique:
                 return (

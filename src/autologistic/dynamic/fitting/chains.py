@@ -16,8 +16,8 @@ from autologistic.threads import checkpoint
 
 # In updates of a cell: about a tenth of a second.
 _WORK_A_CALL = 2_000_000
-# Under dispersal(), a hidden cell costs one more update for so many sites.
-_SITES_AN_UPDATE = 200
+# Under dispersal(), a hidden cell costs so many updates, and one more for so many sites.
+_DISPERSING, _SITES_AN_UPDATE = 8, 100
 
 
 def sweep_cost(model: DynamicModel) -> int:
@@ -27,7 +27,7 @@ def sweep_cost(model: DynamicModel) -> int:
     if links is not None:
         cost += hidden * links.nnz / model.n_sites / 8
     if model.lags.places is not None:
-        cost += model.y.size + hidden * model.n_sites / _SITES_AN_UPDATE
+        cost += model.y.size + hidden * (_DISPERSING + model.n_sites / _SITES_AN_UPDATE)
     return int(cost) + 1
 
 

@@ -20,7 +20,7 @@ from autologistic.threads import map_threads
 
 _NODES = 8
 # For each chain at each node, in updates of a cell.
-_WORK = 1e7
+_WORK = 2.5e6
 _FEWEST_SWEEPS, _MOST_SWEEPS = 32, 4000
 _MAPS_FROZEN, _WORST_R_HAT = 4, 1.5
 

@@ -25,11 +25,12 @@ from autologistic.sampling.diagnostics import r_hat
 from autologistic.threads import map_threads
 
 # Work is counted in updates of a cell, for each chain. A small model gets the least work anyway.
-_LEAST_WORK, _MOST_WORK = 4e6, 5e8
+_LEAST_WORK, _MOST_WORK = 1.5e6, 3e8
 _FEWEST_SWEEPS, _LEAST_BUDGET, _MOST_SWEEPS = 64, 600, 100_000
 _BATCHES = 16
 # In standard errors: where the short runs hand over, and where one Newton step ends the search.
-_ROUGHLY_NEAR, _NEAR = 1.0, 0.25
+# A large series has a likelihood so nearly quadratic that the last step may be longer.
+_ROUGHLY_NEAR, _NEAR, _NEAR_IF_LARGE, _LARGE = 1.0, 0.2, 0.6, 10_000
 _ROUGH_LOOKS, _CLOSE_LOOKS = 40, 14
 # The relative error that the information may have in any direction.
 _INFORMATION_ERROR = 0.1
@@ -110,6 +111,7 @@ class MonteCarloSearch:
         self.least = int(np.clip(_LEAST_WORK / cost, _FEWEST_SWEEPS, _MOST_SWEEPS / 16))
         most = options.effort * np.clip(_MOST_WORK / cost, _LEAST_BUDGET, _MOST_SWEEPS)
         self.most = max(int(most), self.least)
+        self.near = _NEAR_IF_LARGE if model.surveyed.sum() > _LARGE else _NEAR
         # The sweeps in which a chain forgets, as last measured.
         self.memory = 4
 
@@ -121,7 +123,7 @@ class MonteCarloSearch:
             self._measure,
             self._measure(theta),
             metric_of,
-            lambda point, metric: self._is_near(point, metric, _NEAR),
+            lambda point, metric: self._is_near(point, metric, self.near),
             looks=_CLOSE_LOOKS,
             radius=4.0,
             title="Monte Carlo likelihood",
@@ -130,7 +132,7 @@ class MonteCarloSearch:
 
     @staticmethod
     def _is_near(point: Slope, metric: Floats, near: float) -> bool:
-        return point.value == 0 and point.distance_under(metric) < max(near, 2 * point.error)
+        return point.value == 0 and point.distance_under(metric) < near + 2 * point.error
 
     def _outside(self, theta: Floats) -> _Measured | None:
         """A point beyond the limits of the range, whose slope sends the search back."""
@@ -145,7 +147,7 @@ class MonteCarloSearch:
         return ForwardLikelihood(self.model, self.chains[0].maps).at(theta)
 
     def _approach(self, theta: Floats) -> Floats:
-        """Come near the maximum by short runs."""
+        """Come near the maximum by short runs, whose own error says how near that can be."""
         sweeps = max(self.least // 16, 8)
 
         def look(theta: Floats) -> _Measured:
@@ -155,7 +157,7 @@ class MonteCarloSearch:
             return _measured(sample, self._guide(theta), sample.gradient)
 
         _Sample(self.model, self.chains, theta).burn(2 * sweeps)
-        return climb(
+        end = climb(
             look,
             look(theta),
             metric_of,
@@ -163,7 +165,9 @@ class MonteCarloSearch:
             looks=_ROUGH_LOOKS,
             radius=20.0,
             title="Approaching the maximum",
-        ).point.theta
+        ).point
+        last = end.theta + capped(end.step_under(metric_of(end)), end.theta)
+        return end.theta if self._outside(last) else last
 
     def _measure(self, theta: Floats) -> _Measured:
         """Sample until the maximum is clearly elsewhere, or else until it is precise."""
@@ -173,16 +177,15 @@ class MonteCarloSearch:
         sample.grow(self.least, self._maps_kept)
         guide = self._guide(theta)
         rough = _measured(sample, guide, sample.gradient)
-        if rough.distance_under(metric_of(guide)) > _ROUGHLY_NEAR + 3 * rough.error:
+        if not self._is_near(rough, metric_of(guide), self.near):
             return rough
         with Progress("Sampling hidden maps", unit="round") as progress:
-            point = self._until_precise(sample, self._louis(sample), progress)
-        return point
+            return self._until_precise(sample, self._louis(sample), guide, progress)
 
     @property
     def _maps_kept(self) -> int:
         """Enough for the complete information, which varies little from one map to the next."""
-        return int(np.clip(50_000 / self.model.y.size, 1, 32))
+        return int(np.clip(30_000 / self.model.y.size, 1, 32))
 
     def _louis(self, sample: _Sample) -> Curved:
         """What the true maps would tell, on average; less what not knowing them costs."""
@@ -191,8 +194,10 @@ class MonteCarloSearch:
         complete = np.mean([point.complete for point in points], axis=0)
         return Curved(sample.theta, 0.0, sample.gradient, 0.0, information, complete)
 
-    def _until_precise(self, sample: _Sample, whole: Curved, progress: Progress) -> _Measured:
-        guide = metric_of(self._guide(sample.theta))
+    def _until_precise(
+        self, sample: _Sample, whole: Curved, frozen: Curved, progress: Progress
+    ) -> _Measured:
+        guide = metric_of(frozen)
         shares, axes = linalg.eigh(guide, positive(whole.complete, whole.complete))
         secants: dict[int, Floats] = {}
         while True:
@@ -224,8 +229,7 @@ class MonteCarloSearch:
             progress.advance(status=f"Monte Carlo error {share:.1%}")
             lack = max(share / self.options.aim, errors.max() / _INFORMATION_ERROR) ** 2
             factor = min(1.2 * lack, 4.0, self.most / sweeps)
-            is_elsewhere = point.distance_under(metric) > 2 * _NEAR + 3 * point.error
-            if lack <= 1 or factor <= 1.05 or is_elsewhere:
+            if lack <= 1 or factor <= 1.05 or not self._is_near(point, metric, self.near):
                 return point
             sample.grow(int(sweeps * (max(factor, 1.3) - 1)))
 

@@ -19,7 +19,7 @@ from autologistic.dynamic.lags import (
     ONE,
     pressure_at,
 )
-from autologistic.sampling.compiled import inlined, kernel, summing
+from autologistic.sampling.compiled import kernel, subroutine, summing
 from autologistic.sampling.kernels.exponential import exp
 from autologistic.sampling.kernels.generator import derived
 
@@ -62,17 +62,17 @@ class State(NamedTuple):
     field: Floats
 
 
-@inlined
+@subroutine
 def _uniform(key: np.uint64, number: int) -> float:
     return float(derived(key, number) >> np.uint64(11)) * 2.0**-53
 
 
-@inlined
+@subroutine
 def _softplus(value: float) -> float:
     return float(max(value, 0.0) + np.log1p(exp(-abs(value))))
 
 
-@inlined
+@subroutine
 def _step(
     coefficients: Floats, counts: Floats, field: Floats, site: int, time: int, last: int
 ) -> tuple[float, float, float]:
@@ -87,7 +87,7 @@ def _step(
     return logit + slope * pressure, pressure, slope * field[DISTANCES, time, site] / total
 
 
-@inlined
+@subroutine
 def _describe(coefficients: Floats, state: State, site: int, time: int) -> None:
     """Bring the rows of `field` that describe a step up to date."""
     maps, counts, field = state
@@ -121,7 +121,8 @@ def _slight_changes(
     others, own, slope = field[OTHERS, time], field[OWN, time], field[SLOPE, time]
     for at in range(len(changes)):
         share = sign * reach[0, at] / (others[at] + own[at])
-        is_slight = abs(share) * max(abs(slope[at]), 1.0) < _SLIGHT
+        # Against the others alone, whose sum must stay accurate for when the site is empty.
+        is_slight = reach[0, at] * max(abs(slope[at]), 1.0) <= _SLIGHT * others[at]
         series = share * (1 - share * (1 / 2 - share * (1 / 3 - share / 4)))
         changes[at] = slope[at] * series if is_slight else 0.0
         rest[at] = 0.0 if is_slight else 1.0
@@ -227,17 +228,19 @@ def sweep(law: Law, state: State, key: np.uint64, scores: Floats, mean: Floats) 
                 continue
             for at in range(indptr[site], indptr[site + 1]):
                 other, step = indices[at], time + 1
-                last, against = maps[other, time], 1.0 - 2.0 * maps[other, step]
-                if slope := coefficients[other, step, last, NEIGHBORS]:
+                held, against = maps[other, time], 1.0 - 2.0 * maps[other, step]
+                slope = coefficients[other, step, held, NEIGHBORS]
+                if slope != 0:
                     count = counts[other, step] - weights[at] * maps[site, time]
-                    logit = coefficients[other, step, last, ONE] + slope * count
+                    logit = coefficients[other, step, held, ONE] + slope * count
                     with_site = logit + slope * weights[at]
                     own_odds[time] *= (1 + exp(against * logit)) / (1 + exp(against * with_site))
         condition(logits, own_odds, known[site], prior, given)
-        last, is_changed = 0, False
+        is_changed = False
         for time in range(times):
-            drawn[time] = last = int(_uniform(key, site * (times + 1) + time) < given[time, last])
-            is_changed |= last != maps[site, time]
+            chance = given[time, 1] if time and drawn[time - 1] else given[time, 0]
+            drawn[time] = _uniform(key, site * (times + 1) + time) < chance
+            is_changed |= drawn[time] != maps[site, time]
         if is_changed and disperses:
             luck = _uniform(key, site * (times + 1) + times)
             _metropolis(law, state, site, drawn, luck, reach, work)
@@ -247,19 +250,21 @@ def sweep(law: Law, state: State, key: np.uint64, scores: Floats, mean: Floats) 
                 if change and time + 1 < times:
                     for at in range(indptr[site], indptr[site + 1]):
                         counts[indices[at], time + 1] += change * weights[at]
-        expected, kept_last, drawn_last = 0.0, 0, 0
+        expected = 0.0
         for time in range(times):
+            kept_last = np.int64(maps[site, time - 1]) if time else 0
+            drawn_last = np.int64(drawn[time - 1]) if time else 0
             residuals[time, 0] = (1 - expected) * (given[time, 0] - prior[time, 0])
             residuals[time, 1] = expected * (given[time, 1] - prior[time, 1])
             expected = (1 - expected) * given[time, 0] + expected * given[time, 1]
             # These cancel, unless the proposal was rejected.
             residuals[time, kept_last] += maps[site, time] - prior[time, kept_last]
             residuals[time, drawn_last] -= drawn[time] - prior[time, drawn_last]
-            kept_last, drawn_last = maps[site, time], drawn[time]
-            chance = expected + kept_last - drawn_last
+            chance = expected + maps[site, time] - drawn[time]
             mean[site, time] += chance
             for last in range(2):
-                if residual := residuals[time, last]:
+                residual = residuals[time, last]
+                if residual != 0:
                     for at in range(slopes):
                         term = terms[time, last, lag_of[at]]
                         scores[0, at] += residual * design[site, time, last, at] * term
@@ -268,16 +273,15 @@ def sweep(law: Law, state: State, key: np.uint64, scores: Floats, mean: Floats) 
                 scores[0, slopes + at] += chance * of_visits[site, time, at]
     own = np.ones(BY_RANGE)
     for site in range(sites):
-        last = 0
         for time in range(times):
-            logit, own[DISPERSAL], by_range = _step(coefficients, counts, field, site, time, last)
+            before = np.int64(maps[site, time - 1]) if time else 0
+            logit, own[DISPERSAL], by_range = _step(coefficients, counts, field, site, time, before)
             own[NEIGHBORS] = counts[site, time]
             residual = maps[site, time] - 1.0 / (1.0 + exp(-logit))
             for at in range(slopes):
-                scores[1, at] += residual * design[site, time, last, at] * own[lag_of[at]]
+                scores[1, at] += residual * design[site, time, before, at] * own[lag_of[at]]
             scores[1, -1] += residual * by_range
-            last = maps[site, time]
-            for at in range(of_visits.shape[2] * last):
+            for at in range(of_visits.shape[2] * maps[site, time]):
                 scores[1, slopes + at] += of_visits[site, time, at]
 
 

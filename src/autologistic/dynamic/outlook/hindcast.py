@@ -14,7 +14,7 @@ from autologistic.display import Findings, Summarised, shown, titled
 from autologistic.dynamic.fitted import DynamicFitted
 from autologistic.dynamic.outlook.drivers import require_future
 from autologistic.dynamic.outlook.paths import onward
-from autologistic.errors import InputError, concerning, require_count
+from autologistic.errors import InputError, concerning, listing, require_count
 from autologistic.figures.series import draw_skill
 from autologistic.notes import Note, about, caution
 from autologistic.seeds import stream
@@ -169,7 +169,7 @@ def _losses(scores: pd.DataFrame) -> list[Note]:
         if len(leads) and leads.max() > 5e-4:
             best = leads.idxmax()
             text = (
-                f"The model loses to the rule '{best}': its {title} is "
+                f"In a hindcast, the model loses to the rule '{best}': its {title} is "
                 f"{shown(scores[column][MODEL])}, against {shown(rules[column][best])}."
             )
             notes.append(caution("hindcast-lost", text))
@@ -177,6 +177,6 @@ def _losses(scores: pd.DataFrame) -> list[Note]:
 
 
 def _won(scores: pd.DataFrame) -> Note:
-    rules: Sequence[str] = [f"'{name}'" for name in scores.index.drop(MODEL)]
-    text = f"The model does at least as well as {' and '.join(rules)} on every score."
+    rules = listing(scores.index.drop(MODEL))
+    text = f"In a hindcast, the model does at least as well on every score as the rules {rules}."
     return Note("hindcast-won", text, "good")

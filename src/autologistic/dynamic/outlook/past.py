@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.special import stdtrit
 
 from autologistic.arrays import Array, Floats
 from autologistic.dynamic.fitted import DynamicFitted
@@ -16,7 +17,7 @@ from autologistic.seeds import stream
 from autologistic.threads import map_threads
 
 # For all the histories together, in updates of a cell; and their fewest and most.
-_WORK, _FEWEST, _MOST = 1e8, 64, 1024
+_WORK, _FEWEST, _MOST = 5e7, 64, 1024
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,12 @@ class Histories:
         The occupied sites at each time, and their km²: of shape (draws, 2, times).
     changes
         The sites colonized and lost in each step: of shape (draws, 2, steps).
-    fronts
-        At each time, how far the sites occupied for the first time lie from the first range.
     """
 
     params: Floats
     last: Array
     sizes: Floats
     changes: Floats
-    fronts: Floats
 
 
 def plausible_params(fit: DynamicFitted, size: int, rng: np.random.Generator) -> Floats:
@@ -72,13 +70,11 @@ def histories_under(fit: DynamicFitted, params: Floats, rng: np.random.Generator
     weights = np.vstack(
         [np.ones(core.n_sites), np.nan_to_num(0 * core.y[:, 0] if areas is None else areas)]
     )
-    places = fit.model._places
 
     def measured(maps: Array) -> tuple[Array, ...]:
         steps = np.diff(maps, axis=1)
         changes = np.array([(steps > 0).sum(axis=0), (steps < 0).sum(axis=0)])
-        front = np.full(core.n_times, np.nan) if places is None else _front(maps, places[0])
-        return maps[:, -1].copy(), weights @ maps, changes, front
+        return maps[:, -1].copy(), weights @ maps, changes
 
     def along(chain: Chain, rows: Floats) -> Iterator[tuple[Array, ...]]:
         for row in rows:
@@ -98,7 +94,10 @@ def histories_under(fit: DynamicFitted, params: Floats, rng: np.random.Generator
 
 
 def _front(maps: Array, places: Floats) -> Floats:
-    """The median, so that a few long jumps do not pass for the front."""
+    """At each time, how far the new sites lie from the first range.
+
+    It is their median, so that a few long jumps do not pass for the front.
+    """
     front, ever = np.full(maps.shape[1], np.nan), maps.any(axis=1)
     if not ever.any():
         return front
@@ -156,14 +155,28 @@ def rates(fit: DynamicFitted, interval: float | None) -> pd.DataFrame:
     draws = {"sites": (drawn.sizes[:, 0], "sites")}
     if model.area.areas_km2() is not None:
         draws["area"] = drawn.sizes[:, 1], "km²"
-    if model._places is not None and not model._inputs.are_independent:
-        draws["front"] = drawn.fronts, model._places[1]
     for name, (values, unit) in draws.items():
-        slopes = np.array([_slope(timeline.values, each) for each in values])
-        ends = {end: float(value[0]) for end, value in limits(slopes[:, None], interval).items()}
-        estimate = float(pd.Series(slopes).mean())
-        rows[name] = {"estimate": estimate, **ends, "unit": f"{unit} {timeline.rate}"}
+        slopes = np.array([[_slope(timeline.values, each)] for each in values])
+        of_states = np.ptp(list(limits(slopes, interval).values())) / 2
+        found = _regression(timeline.values, values.mean(axis=0), interval, of_states)
+        rows[name] = {**found, "unit": f"{unit} {timeline.rate}"}
+    if model._places is not None:
+        # Hidden states would scatter far from the front, wherever nobody looked.
+        front = _front(model.core.y == 1, model._places[0])
+        unit = f"{model._places[1]} {timeline.rate}"
+        rows["front"] = {**_regression(timeline.values, front, interval), "unit": unit}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+
+
+def _regression(
+    times: Floats, values: Floats, interval: float | None, more: float = 0.0
+) -> dict[str, float]:
+    """A slope, with limits from the scatter of the times about their line, and `more` doubt."""
+    slope, known, reach = _slope(times, values), np.isfinite(values), np.nan
+    if interval is not None and (freedom := int(known.sum()) - 2) > 0:
+        scatter = np.var(values[known] - slope * times[known]) / np.var(times[known])
+        reach = np.hypot(stdtrit(freedom, (1 + interval) / 2) * np.sqrt(scatter / freedom), more)
+    return {"estimate": slope, "lower": slope - reach, "upper": slope + reach}
 
 
 def _slope(times: Floats, values: Floats) -> float:

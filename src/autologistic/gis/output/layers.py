@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import geopandas as gpd
 import numpy as np
@@ -73,6 +74,19 @@ def write_layer(
     ...     write_layer(area, table, f"{folder}/p.gpkg", styles={"p": "probability"}).name
     'p.gpkg'
     """
+    return write_styled(area, table, path, styles, layer, description)
+
+
+def write_styled(
+    area: Sites,
+    table: pd.DataFrame,
+    path: FilePath,
+    styles: Mapping[str, str | Scale] | None,
+    layer: str | None,
+    description: str,
+    temporal: Element | None = None,
+) -> Path:
+    """`write_layer`. Each style also gets the element that says how the layer changes in time."""
     target = check_target(path, area.sources)
     ending = target.suffix.lower()
     if ending not in _FORMATS:
@@ -86,9 +100,10 @@ def write_layer(
         return write_table(rows, target, protect=area.sources, types=True)
     with together():
         if ending in _RASTERS:
-            _write_raster(area, table, target, scales, description)
+            _write_raster(area, table, target, scales, description, temporal)
         else:
-            _write_vector(area, table, target, scales, layer or layer_name(target), description)
+            name = layer or layer_name(target)
+            _write_vector(area, table, target, scales, name, description, temporal)
     return target
 
 
@@ -171,10 +186,18 @@ def _with_ids(area: Sites, table: pd.DataFrame, located: bool = False) -> pd.Dat
 
 
 def _write_raster(
-    area: Sites, table: pd.DataFrame, path: Path, scales: dict[str, Scale], description: str
+    area: Sites,
+    table: pd.DataFrame,
+    path: Path,
+    scales: dict[str, Scale],
+    description: str,
+    temporal: Element | None,
 ) -> None:
-    bands = [*scales, *(name for name in table.columns if name not in scales)]
-    styles = {name: qml.raster_style(bands.index(name) + 1, scales[name]) for name in scales}
+    # The bands of a series keep the order of their times.
+    bands = list(dict.fromkeys([*(scales if temporal is None else ()), *table.columns]))
+    styles = {
+        name: qml.raster_style(bands.index(name) + 1, scales[name], temporal) for name in scales
+    }
     write_geotiff([(area, table[bands])], path, lambda: description)
     _write_styles(area, path, styles)
 
@@ -186,12 +209,13 @@ def _write_vector(
     scales: dict[str, Scale],
     layer: str,
     description: str,
+    temporal: Element | None,
 ) -> None:
     presences = {name: "Int16" for name, scale in scales.items() if scale.classes}
     features = _features(area, table.astype(presences), path)
     points = area._kind == "points"
     styles = {
-        name: qml.vector_style(name, scale, _numbers(table, name), points=points)
+        name: qml.vector_style(name, scale, _numbers(table, name), points=points, temporal=temporal)
         for name, scale in scales.items()
     }
     with warnings.catch_warnings():

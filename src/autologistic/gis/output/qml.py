@@ -14,9 +14,11 @@ SIGNATURE = "<!-- written by autologistic -->"
 _MOST_OUTLINED = 5000
 
 
-def vector_style(column: str, scale: Scale, values: Floats, *, points: bool) -> str:
+def vector_style(
+    column: str, scale: Scale, values: Floats, *, points: bool, temporal: Element | None = None
+) -> str:
     """A categorised style for classes, and a graduated one for everything else."""
-    root = _document()
+    root = _document(*[] if temporal is None else [temporal])
     field = '"' + column.replace('"', '""') + '"' if not column.isidentifier() else column
     renderer = SubElement(root, "renderer-v2", attr=field)
     if scale.classes:
@@ -30,9 +32,9 @@ def vector_style(column: str, scale: Scale, values: Floats, *, points: bool) -> 
     return _text(root)
 
 
-def raster_style(band: int, scale: Scale) -> str:
+def raster_style(band: int, scale: Scale, temporal: Element | None = None) -> str:
     """A paletted style for classes, and a continuous one for everything else."""
-    root = _document()
+    root = _document(*[] if temporal is None else [temporal])
     renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", band=str(band), opacity="1")
     if scale.classes:
         renderer.set("type", "paletted")
@@ -134,6 +136,8 @@ def _channels(color: str, alpha: int = 255) -> str:
 def _document(*parts: Element) -> Element:
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     root.extend(parts)
+    if root.find("temporal") is not None:
+        root.set("styleCategories", "Symbology|Temporal")
     return root
 
 

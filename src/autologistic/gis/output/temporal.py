@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 import pandas as pd
 
-from autologistic.gis.output.layers import write_styled
+from autologistic.gis.output.layers import is_raster_file, write_styled
 from autologistic.gis.output.scales import Scale
 from autologistic.gis.sites import Sites
 from autologistic.text import FilePath
@@ -32,7 +32,7 @@ def write_by_time(
     any other format a row for each time and site.
     """
     count, shown, times = len(bounds) - 1, table.columns[0], table.index.unique("time")
-    if Path(path).suffix.lower() in (".tif", ".tiff"):
+    if is_raster_file(path):
         names = [str(time).removesuffix(" 00:00:00") for time in times]
         bands = pd.DataFrame(table[shown].to_numpy().reshape(count, -1).T, columns=names)
         styles = {names[-1]: _SCALE}

@@ -4,7 +4,6 @@ class Group {
   constructor(root, data, shapes) {
     Object.assign(this, { data, shapes, site: -1 });
     this.viewers = [...root.querySelectorAll(".map")].map((map) => new Viewer(map, this));
-    this.layers = this.viewers.flatMap((viewer) => viewer.layers);
     root.querySelector(".find input").addEventListener("change", ({ target }) => this.find(target));
     this.reset();
   }
@@ -69,7 +68,9 @@ class Viewer {
     part(".zoom-reset").addEventListener("click", () => group.reset());
     this.listen();
     new ResizeObserver(() => this.requestDraw()).observe(this.stage);
-    this.show(0);
+    this.slider = part(".slider input");
+    this.slider?.addEventListener("input", () => this.show(this.slider.valueAsNumber));
+    this.show(this.slider?.valueAsNumber ?? 0);
   }
 
   show(number) {
@@ -79,6 +80,10 @@ class Viewer {
     this.tabs.forEach((tab, other) => tab.setAttribute("aria-pressed", other === number));
     this.root.querySelector(".legend").replaceChildren(...legendFor(this.layer, colors));
     this.root.querySelector(".stamp").hidden = this.layer.trusted;
+    if (this.slider) {
+      this.root.querySelector(".slider output").textContent = this.layer.title;
+      this.slider.setAttribute("aria-valuetext", this.layer.title);
+    }
     this.overlay.setAttribute("aria-label", `Map: ${this.layer.title}`);
     this.requestDraw();
   }
@@ -156,7 +161,8 @@ class Viewer {
   }
 
   showCard(across, down) {
-    const { data, layers, site } = this.group;
+    const { data, viewers, site } = this.group;
+    const layers = viewers.flatMap((viewer) => (viewer.slider ? [viewer.layer] : viewer.layers));
     this.card.replaceChildren(...siteCard(data, layers, this.layer, site));
     this.card.hidden = false;
     const { clientWidth, clientHeight } = this.stage;

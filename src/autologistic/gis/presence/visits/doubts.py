@@ -118,8 +118,9 @@ def pooled_rows(
                 f"In {records.table.name}, a visit has a row for each '{column}' "
                 f"({listing(words.unique(), 4)}), and each row was counted as a visit. If these "
                 "are species, name the column with species_column= (--species-column). If they "
-                "are seasons, choose one with where= (--where), or in Python give each its own "
-                f"map with replicate='{column}'."
+                "are seasons, choose one with where= (--where); or model the change between them "
+                f"with al.Dynamic and time='{column}' (--time); or in Python give each its own map "
+                f"with replicate='{column}'."
             )
             return (*notes, caution("rows-pooled", text))
     return notes
@@ -149,7 +150,10 @@ def several_seasons(
             f"Choose one with where={{'{column}': '{found[-1]}'}} "
             f"(--where {_quoted(f'{column}={found[-1]}')})"
         )
-        each = f", or in Python give each its own map with replicate='{column}'"
+        each = (
+            f"; or model the change between them with al.Dynamic and time='{column}' (--time "
+            f"{_quoted(str(column))}); or in Python give each its own map with replicate='{column}'"
+        )
         return (caution("seasons-pooled", f"{text}{each if seasons is None else ''}."),)
     return ()
 
