@@ -9,7 +9,7 @@ from autologistic.display import shown
 from autologistic.errors import listing
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT
 from autologistic.inference.smooth_terms import penalised_terms
-from autologistic.notes import Level, Note, caution, problem, serious
+from autologistic.notes import RECORDS_AS_ABSENCES, Level, Note, caution, problem, serious
 from autologistic.prediction.response import Response
 from autologistic.report.results import Results
 from autologistic.scenarios.maps import ScenarioMaps
@@ -43,6 +43,8 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
             n for each in (results.checks, validation, results.score) if each for n in each.verdicts
         ],
     }
+    for topic, own in results.other_topics().items():
+        topics[topic] += own
     return {topic: list(dict.fromkeys(own)) for topic, own in topics.items() if own}
 
 
@@ -50,6 +52,15 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
     if not results.fit.converged:
         return topics["The fit"]
+    return [*_caveats(results), *_headlines(results, topics)]
+
+
+def _caveats(results: Results) -> list[Note]:
+    """What changes the meaning of every map and number."""
+    return [note for note in results.fit.model.notes if note.code == RECORDS_AS_ABSENCES]
+
+
+def _headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     found = results.findings()
     found += [note for note in topics.get("Checks", ()) if note.code == "skill" and results.score]
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
@@ -66,7 +77,7 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     if not doubts and not failed:
         passed = ", and passed its checks" if results.checks else ""
         return [Note("converged", f"The fit converged{passed}.", "good"), *found]
-    order = ("models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
+    order = ("hindcast-lost", "models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
     told = [note for note in [*doubts, *failed] if note.code != "described-badly"]
     first = min(told, key=lambda n: (n.level != "problem", n.code not in order))
     more = (
