@@ -16,17 +16,19 @@ SITE = ROOT / "site"
 def main() -> None:
     if unlisted := pages.unlisted(ROOT):
         sys.exit(f"Add a link to {', '.join(unlisted)} to the contents in {pages.CONTENTS}.")
-    shutil.rmtree(SITE, ignore_errors=True)
+    # Sphinx leaves working files beside its output, so it builds in a temporary folder.
     with tempfile.TemporaryDirectory() as folder:
-        sources, cache = Path(folder, "sources"), Path(folder, "cache")
+        sources, cache, built = (Path(folder, name) for name in ("sources", "cache", "built"))
         pages.gather(ROOT, sources)
         reference.add_to(sources)
         gallery.add_to(sources)
         options = ["--quiet", "--fail-on-warning", "--conf-dir", ROOT / "website"]
-        if build_main([str(each) for each in (*options, "--doctree-dir", cache, sources, SITE)]):
-            sys.exit("Mend the faults above. Their paths name copies of docs/ and notebooks/.")
-    if faults := faults_of_site(SITE):
-        sys.exit("\n".join(faults))
+        if build_main([str(each) for each in (*options, "--doctree-dir", cache, sources, built)]):
+            sys.exit("Mend the faults above. The folder sources/ held copies of the pages.")
+        if faults := faults_of_site(built):
+            sys.exit("\n".join(faults))
+        shutil.rmtree(SITE, ignore_errors=True)
+        shutil.move(built, SITE)
     print(f"Open {SITE / 'index.html'}")
 
 

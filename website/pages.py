@@ -55,9 +55,9 @@ def append(page: Path, text: str) -> None:
 
 
 def gather(root: Path, sources: Path) -> None:
-    """Copy the listed pages, the notebooks, and the files that they link to."""
+    """Copy the contents, the notebooks, and every file that their links lead to."""
     notebooks = [path.relative_to(root).as_posix() for path in root.glob("notebooks/*.ipynb")]
-    waiting, copied = [*listed(root), *notebooks], set()
+    waiting, copied = [CONTENTS, *notebooks], set()
     while waiting:
         if (path := waiting.pop()) not in copied:
             copied.add(path)
