@@ -42,9 +42,9 @@ class Findings:
     def __repr__(self) -> str:
         parts = [self.title, "=" * _WIDTH]
         for caption, table in self.tables.items():
-            parts += [_filled(caption), table.to_string(), "-" * _WIDTH]
+            parts += [filled(caption), table.to_string(), "-" * _WIDTH]
         lines = (f"{note.level.capitalize()}: {note.text}" for note in self.notes)
-        parts += [_filled(line, "  ") for line in lines]
+        parts += [filled(line, "  ") for line in lines]
         return printable("\n".join(parts))
 
     def _repr_html_(self) -> str:
@@ -76,7 +76,7 @@ def titled(title: str, trusted: bool) -> str:
     return title if trusted else f"{title} ({UNTRUSTED})"
 
 
-def _filled(text: str, indent: str = "") -> str:
+def filled(text: str, indent: str = "") -> str:
     return textwrap.fill(
         text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )

@@ -36,6 +36,13 @@ class Note(str):
     def __getnewargs__(self) -> tuple[str, str, Level]:  # type: ignore[override]
         return self.code, self.text, self.level
 
+    def __getstate__(self) -> dict[str, str]:
+        return {"code": self.code, "level": self.level}
+
+    def _is_news(self, teller: object) -> bool:
+        """Whether `teller` is the first to say this very remark. A caution bears repeating."""
+        return self.level != "note" or vars(self).setdefault("_teller", teller) is teller
+
     @property
     def text(self) -> str:
         """The sentence alone."""

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -307,3 +308,39 @@ def test_a_ragged_range_is_not_taken_for_a_huge_one_that_is_seldom_found(referen
     fit = al.Autologistic.from_formula(f"y ~ {terms}", area, detection="~ 1").fit(seed=1)
     least, most = fit.details["range_bounds"]
     assert least < truth.sum() < most < 2 * truth.sum()
+
+
+QUADRATICS = "winter + I(winter**2) + annual + I(annual**2) + log(rain) + I(log(rain)**2)"
+
+
+def sparse_records(reference_data, tree, seed):
+    area = al.read(reference_data / "flora" / "trees-30min.parquet")
+    truth = area.frame[tree].to_numpy()
+    area = area.assign(y=truth * (np.random.default_rng(seed).random(len(truth)) < 0.22))
+    return al.Autologistic.from_formula(f"y ~ {QUADRATICS}", area, detection="~ 1").fit(seed=1)
+
+
+def test_the_search_goes_on_to_a_higher_level_and_spans_its_rivals(reference_data):
+    """Without the penalty, this likelihood rises beyond its first maximum and has no other."""
+    fit = sparse_records(reference_data, "umbecali", 12)
+    assert fit.converged and fit.details["rival_maxima"][0]["lower_by"] < 3
+    _, lower, upper = fit.range_size().loc["sites"]
+    for rival in fit.details["rival_maxima"]:
+        there = replace(fit.estimate, params=np.array(rival["params"]))
+        size = al.Fit(fit.model, there, method="mcml", seed=1, options={}).predict("filled").sum()
+        assert lower <= size <= upper
+
+
+def test_without_dependence_the_interval_of_the_range_covers():
+    rng, covered = np.random.default_rng(1), []
+    frame = pd.DataFrame({"warmth": np.linspace(-2, 2, 900)})
+    graph = al.Neighborhood.from_grid((30, 30))
+    for _ in range(40):
+        truth = rng.logistic(size=900) < 4 * frame["warmth"]
+        data = frame.assign(y=1 * (truth & (rng.random(900) < 0.4)))
+        model = al.Autologistic.from_formula(
+            "y ~ warmth", data, graph, detection="~ 1", fixed={"eta": 0}
+        )
+        _, lower, upper = model.fit(seed=1).range_size(0.8).loc["sites"]
+        covered.append(lower <= truth.sum() <= upper)
+    assert np.mean(covered) == pytest.approx(0.8, abs=3 * (0.8 * 0.2 / 40) ** 0.5)

@@ -62,6 +62,8 @@ class Analysis(Instructions):
     prediction : mapping, optional
         `saved`, a saved fit, to predict from at `data` into the file `out`; and perhaps `kind`,
         `transfer`, `range_size` and `score`, as in ``autologistic predict``.
+    verbose : bool
+        Whether `run` shows every summary, or one screen at the end.
     file : Path, optional
         The analysis file, from whose folder the other paths start.
 

@@ -215,6 +215,7 @@ _RUNNING = (
     Option("seed", "N", "The same seed gives the same results.", "integer", section=""),
     Option("threads", "N", "Use at most this many threads.", "integer"),
     _switch("progress", "Bars; by default, in a terminal.", None),
+    _switch("verbose", "Print every summary and note, and not one screen."),
     _JSON,
 )
 _SCHEDULER = Option("scheduler", "ADDRESS", "A Dask scheduler for species, replicates and folds.")

@@ -46,6 +46,7 @@ class Instructions:
     title: str | None = None
     batch: Mapping[str, Any] | None = None
     prediction: Mapping[str, Any] | None = None
+    verbose: bool = True
     notes: Sequence[str] = ()
     command: str | None = None
     file: Path | None = None

@@ -2,12 +2,13 @@
 
 import copy
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from autologistic.analysis import record, series
+from autologistic.analysis.digest import digest
 from autologistic.analysis.families import check_projecting, fit_of, model_of, projection_of
 from autologistic.analysis.holdout import split
 from autologistic.analysis.setup import Instructions, Show
@@ -44,6 +45,7 @@ from autologistic.workers import Client
 
 def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) -> list[Note]:
     seed, out = resolve_seed(analysis.seed), analysis.out.expanduser()
+    show, conclude = _voices(analysis, show)
     model, survey = _model_and_survey(analysis, formula)
     area = model.input_area
     grid = _grid(model, analysis)
@@ -78,7 +80,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
             write_results(results, out, OF_CROSS_VALIDATION) if results.cross_validation else []
         )
     _warn_of_leftovers(out, set(earlier) - {storage.FILE_NAME, *(path.name for path in written)})
-    return _finish(results, out, written, failures, show)
+    return _finish(results, out, written, failures, conclude)
 
 
 def _model_and_survey(analysis: Instructions, formula: str) -> tuple[Modelled, StudyArea | None]:
@@ -99,6 +101,7 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
             'Give at least one scenario, as in --scenario "warmer: temp = temp + 2"; or for a series, --forecast.'
         )
     file, out = storage.saved_file(analysis.data), analysis.out.expanduser()
+    show, conclude = _voices(analysis, show)
     fit, resident = load(file), out / storage.FILE_NAME
     if resident.is_file() and resident.read_bytes() != file.read_bytes():
         raise InputError(
@@ -126,7 +129,7 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     with together():
         discard(check_target(out / record.FILE_NAME, area.sources))
         written = _write(results, out, show)
-    return _finish(results, out, written, [], show)
+    return _finish(results, out, written, [], conclude)
 
 
 def _save_first(fit: Result, out: Path) -> list[str]:
@@ -249,7 +252,11 @@ def _validated(results: Results, client: Client, show: Show) -> tuple[Results, l
 
 
 def _finish(
-    results: Results, out: Path, written: list[Path], failures: list[Note], show: Show
+    results: Results,
+    out: Path,
+    written: list[Path],
+    failures: list[Note],
+    conclude: Callable[[Results], None],
 ) -> list[Note]:
     doubts = [*results.doubts, *failures]
     saved = [storage.FILE_NAME] if (out / storage.FILE_NAME).exists() else []
@@ -257,5 +264,17 @@ def _finish(
     document = record.fit_record(results, doubts, files)
     write_text(strict_json(document), out / record.FILE_NAME, results.sources)
     discard(out / UNFINISHED)
-    show(f"\nWrote the results to {out}. Start with {out / 'report.html'}")
+    conclude(results)
     return doubts
+
+
+def _voices(analysis: Instructions, show: Show) -> tuple[Show, Callable[[Results], None]]:
+    """What gets each summary as it is ready, and what says the last words."""
+
+    def conclude(results: Results) -> None:
+        if not analysis.verbose:
+            show(digest(results))
+        out = analysis.out.expanduser()
+        show(f"\nWrote the results to {out}. Start with {out / REPORT}")
+
+    return show if analysis.verbose else lambda _: None, conclude

@@ -23,6 +23,7 @@ from autologistic.inference.facts import presence_facts
 from autologistic.inference.hypotheses import ChiSquareTest
 from autologistic.inputs.elsewhere import Elsewhere, as_places, in_crs_of
 from autologistic.inputs.specification import Specification
+from autologistic.notes import serious
 from autologistic.prediction.detection import detection_columns, detection_curve
 from autologistic.prediction.extent import Threshold, range_size
 from autologistic.prediction.fitted import Fitted
@@ -452,7 +453,9 @@ class Fit(Result, Fitted):
         0.5
         """
         with limit_threads(n_jobs), show_progress(progress):
-            return check(self, size, lags, self._seed(seed))
+            checks = check(self, size, lags, self._seed(seed))
+        self._failed_checks = len(serious(checks.verdicts))
+        return checks
 
     def cross_validate(
         self,

@@ -119,12 +119,16 @@ def _run_facts(fit: Fitted) -> dict[str, str]:
         facts["On the ±1 scale"] = ", ".join(f"{n} {v:.4g} ({e:.2g})" for n, v, e in values)
     facts["Converged"] = verdict_fact(fit)
     if fit.converged and fit.options.get("check", True):
-        facts["Describes map"] = (
-            "no fault found; fit.check() looks closer"
-            if fit.describes_map
-            else "WITH CAUTION; see the warnings"
-        )
+        facts["Describes map"] = _how_well(fit)
     return facts
+
+
+def _how_well(fit: Fitted) -> str:
+    if failed := fit._failed_checks:
+        return f"NOT FULLY: it failed {failed} of the checks of fit.check()"
+    if not fit.describes_map:
+        return "WITH CAUTION; see the warnings"
+    return "not checked yet; fit.check() does that" if failed is None else "it passed fit.check()"
 
 
 def route_fact(details: Details) -> str | None:

@@ -31,7 +31,9 @@ class Summary:
         fixed: Sequence[str] = (),
         smooth_terms: pd.DataFrame | None = None,
         adjustments: Sequence[Note] = (),
+        owner: object = None,
     ) -> None:
+        self._notes, self._owner = notes, owner
         self.table, self.facts = table, facts
         self.smooth_terms = pd.DataFrame() if smooth_terms is None else smooth_terms
         self._title, self._fixed = title, [name for name in fixed if name in table.index]
@@ -39,8 +41,14 @@ class Summary:
         self._remarks = {
             "Warnings": warnings,
             "Adjustments (disable= turns them off by name)": self._adjustments,
-            "Notes on the data": notes,
         }
+
+    def _all_remarks(self) -> dict[str, Sequence[str]]:
+        """Notes that another fit's summary has shown are counted, and not said again."""
+        new = [n for n in self._notes if not isinstance(n, Note) or n._is_news(self._owner)]
+        if old := len(self._notes) - len(new):
+            new.append(f"{old} as in an earlier summary; fit.model.notes has them.")
+        return {**self._remarks, "Notes on the data": new}
 
     def _cells(self) -> pd.DataFrame:
         cells = self.table.map(number)
@@ -78,7 +86,7 @@ class Summary:
         for each in [table, *(cells.to_string(col_space=8) for cells in self._smooth_cells())]:
             lines += ["-" * width, each]
         lines.append("=" * width)
-        for title, sentences in self._remarks.items():
+        for title, sentences in self._all_remarks().items():
             if sentences:
                 lines.append(f"{title}:")
                 lines += [line for each in sentences for line in _wrapped("  - ", each, width)]
@@ -92,7 +100,7 @@ class Summary:
         )
         remarks = "".join(
             f"<p><b>{title}</b></p><ul>{''.join(f'<li>{escape(s)}</li>' for s in sentences)}</ul>"
-            for title, sentences in self._remarks.items()
+            for title, sentences in self._all_remarks().items()
             if sentences
         )
         tables = "".join(each.to_html(border=0) for each in [self._cells(), *self._smooth_cells()])
@@ -160,6 +168,7 @@ def summarize(
         before | verdicts,
         *(fit.warnings, fit.model.notes, list(fit.model.core.fixed), smooth_table(fit)),
         adjustments=fit.adjustments,
+        owner=fit._maps.setdefault(Summary, object()),
     )
 
 

@@ -29,6 +29,8 @@ class Fitted(Estimated):
     """A model of presence with its estimate. `Fit` adds the maps, checks and scenarios."""
 
     model: Specification
+    #: None until the checks have run.
+    _failed_checks: int | None = None
 
     @classmethod
     def _estimate_of(

@@ -23,6 +23,8 @@ _POINTS, _SHUFFLES, _MOST_SITES_SHUFFLED = 201, 3, 20_000
 _PLACES, _POINTS_APART = 128, 4
 _DRAWS = 1000
 _NEW_GROUP = "(a group that was not surveyed)"
+#: What `importance` calls a pair of coordinates.
+PLACE = "position"
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ def importance(fit: Estimated, curve: Callable[[Floats, int], Floats]) -> pd.Ser
     frame = frame.iloc[np.sort(rng.permutation(len(frame))[:_MOST_SITES_SHUFFLED])]
     places = list(position_columns(model))
     groups = {str(name): [name] for name in frame.columns if name not in places}
-    groups |= {"position": places} if places else {}
+    groups |= {PLACE: places} if places else {}
     slopes = fit.estimate.params[: model.X.shape[1]]
 
     def chances(shuffled: list[Any]) -> Floats:

@@ -1,16 +1,16 @@
 """The report's opening: what was found, in plain sentences."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from autologistic.checks.verdicts import ALPHA
 from autologistic.display import shown
-from autologistic.errors import listing
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT
 from autologistic.inference.smooth_terms import penalised_terms
 from autologistic.notes import RECORDS_AS_ABSENCES, Level, Note, caution, problem, serious
-from autologistic.prediction.response import Response
+from autologistic.prediction.response import PLACE, Response
 from autologistic.report.results import Results
 from autologistic.scenarios.maps import ScenarioMaps
 
@@ -52,10 +52,10 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
     if not results.fit.converged:
         return topics["The fit"]
-    return [*_caveats(results), *_headlines(results, topics)]
+    return [*caveats(results), *_headlines(results, topics)]
 
 
-def _caveats(results: Results) -> list[Note]:
+def caveats(results: Results) -> list[Note]:
     """What changes the meaning of every map and number."""
     return [note for note in results.fit.model.notes if note.code == RECORDS_AS_ABSENCES]
 
@@ -66,7 +66,7 @@ def _headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
     failed = serious(topics.get("Checks", ()))
     if len(leading := results.importance[results.importance > 0.1].index[:3]):
-        found.append(Note("importance", f"The map depends most on {listing(leading)}."))
+        found.append(Note("importance", f"The map depends most on {_in_words(leading)}."))
     changes = [
         n for n in topics.get("Scenarios", ()) if n.code in ("range-change", "untrusted-projection")
     ]
@@ -86,6 +86,11 @@ def _headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
         else " One more caution is among all the findings." * (len(told) > 1)
     )
     return [*found, Note(first.code, f"{first}{more}", first.level)]
+
+
+def _in_words(covariates: Iterable[str]) -> str:
+    trend = "where a site lies (the spatial trend)"
+    return ", then on ".join(trend if name == PLACE else f"'{name}'" for name in covariates)
 
 
 def _dependence(results: Results, name: str) -> Note:
