@@ -200,6 +200,11 @@ def _range(results: PresenceResults) -> list[Note]:
         text = f"On the grid, the species is expected to occupy {about}."
     else:
         text = f"Allowing for missed detections, the range is {about}."
+        if "range_bounds" in results.fit.estimate.details:
+            text += (
+                " With so few repeated visits that rests on the model's form, and on real maps "
+                "such intervals are too narrow."
+            )
     return [Note("range-size", text)]
 
 
