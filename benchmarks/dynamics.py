@@ -91,7 +91,8 @@ def growth() -> Iterator[str]:
             *seconds, memory = found[-1]
             sites, cells = np.prod(shape), " | ".join(f"{each:.2f} s" for each in seconds)
             sweeps = seconds[1] / (sweep * sites / 10_000)
-            yield f"| {label} | {sites:,} × {_YEARS} | {cells} | {memory:,.0f} MiB | {sweeps:,.0f} |"
+            size = f"{sites:,} × {_YEARS}"
+            yield f"| {label} | {size} | {cells} | {memory:,.0f} MiB | {sweeps:,.0f} |"
         ratios = " | ".join(f"× {ratio:.1f}" for ratio in np.divide(found[1], found[0]))
         yield f"| | × 10 | {ratios} | |"
 
@@ -105,11 +106,12 @@ def against_colext() -> Iterator[str]:
     visits = {"visits": folder / "visits.csv", "site": "site", "detection": "~ 1"}
     model = al.Dynamic.from_formula("BLPW ~ e", area, colonization="~ e", **visits)
     ours = fastest(lambda: model.with_settings().fit(seed=1, n_jobs=1), 8, time.process_time)
-    yield f"Hubbard Brook's blackpoll warbler, with standard errors: {1000 * ours:.0f} ms of processor time."
+    yield f"Hubbard Brook's blackpoll warbler, with standard errors, takes {1000 * ours:.0f} ms."
     if (rscript := shutil.which("Rscript")) is not None:
         run = subprocess.run(
             [rscript, "-e", _COLEXT], cwd=folder, capture_output=True, text=True, check=True
         )
         seconds, version = run.stdout.split()
         ratio = float(seconds) / ours
-        yield f"`colext` of unmarked {version} takes {1000 * float(seconds):.0f} ms in the same run, {ratio:.1f} times as long."
+        yield f"`colext` of unmarked {version} takes {1000 * float(seconds):.0f} ms in this run,"
+        yield f"{ratio:.1f} times as long."

@@ -79,7 +79,9 @@ class Sums:
         """A table with a row for each visit: two to a site and time if there is detection."""
         rng, step, numbers = np.random.default_rng(seed), self.step(), [0b010110011]
         for _ in range(times - 1):
-            numbers.append(rng.choice(512, p=step[numbers[-1]]))
+            # Nothing disperses from an empty map, so the series is kept from dying out.
+            chances = step[numbers[-1], 1:]
+            numbers.append(1 + rng.choice(511, p=chances / chances.sum()))
         t, site = np.divmod(np.arange(9 * times), 9)
         table = pd.DataFrame({"t": t, "site": site, "y": MAPS[numbers].ravel().astype(int)})
         if "detect[Intercept]" in self.params:

@@ -24,6 +24,10 @@ CLASSES = {
     "analysis": al.Analysis,
     "gaussian": al.AutoGaussian,
     "gaussian_fit": al.GaussianFit,
+    "dynamic": al.Dynamic,
+    "dynamic_fit": al.DynamicFit,
+    "forecast": al.Forecast,
+    "hindcast": al.Hindcast,
 }
 OWNERS = CLASSES | {owner.__name__: owner for owner in CLASSES.values()}
 OWNERS |= {"al": al, "al.datasets": al.datasets, "figures": figures, "output": output}

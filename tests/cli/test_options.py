@@ -77,6 +77,11 @@ COMMAND_LINES = [
         {"data": "old", "formula": None, "reading": {"crs": "c", "nodata": -9}}
         | {"options": {"effort": 2}, **PROJECTED, **RUN, **REPORTED},
     ),
+    (
+        "fit in --formula y~1 --out o --time t --colonization ~a --extinction none --forecast 3",
+        {"forecast": 3}
+        | {"model": DEFAULTS["model"] | {"time": "t", "colonization": "~a", "extinction": "none"}},
+    ),
     (f"demo {RUNNING} --progress", RUN),
     ("demo", {"out": Path("demo-output"), "seed": 1}),
     (f"run a.toml {RUNNING} --progress --scheduler at", {"seed": 0, "n_jobs": 2, "client": "at"}),

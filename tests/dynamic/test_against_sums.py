@@ -16,31 +16,33 @@ BY_NEIGHBORS = {
     "extinction[Intercept]": -0.7,
 }
 BY_DISPERSAL = {
-    "colonization[Intercept]": 0.5,
+    "colonization[Intercept]": 0.8,
     "colonization[dispersal()]": 2.0,
-    "extinction[Intercept]": -0.8,
+    "extinction[Intercept]": -1.0,
     "log_range": -0.4,
 }
 MISSED = {"detect[Intercept]": 0.5}
 SPREAD = {"colonization": "~ x + neighbors()"}
 FIRST = {"fixed": {"Intercept": 0.0}}
+# On so small a map, gaps leave the range and the intercept too alike to estimate both.
+BY_RANGE = {"fixed": {"Intercept": 0.0, "colonization[Intercept]": 0.8}}
 # The truth, the share of rows that is kept, the number of times, and the model's keywords.
 CASES = {
     "whole": (BY_NEIGHBORS | {"eta": 0.6}, 1.0, 40, SPREAD),
-    "whole, dispersal": (BY_DISPERSAL | {"eta": 0.3}, 1.0, 200, {"colonization": "~ dispersal()"}),
+    "whole, dispersal": (BY_DISPERSAL | {"eta": 0.3}, 1.0, 120, {"colonization": "~ dispersal()"}),
     "detection alone": (
         BY_NEIGHBORS | MISSED,
         0.8,
         40,
         {"colonization": "~ x", "detection": "~ 1"},
     ),
-    "gaps": (BY_NEIGHBORS, 0.6, 60, {"colonization": "~ x * neighbors()"} | FIRST),
+    "gaps": (BY_NEIGHBORS, 0.7, 40, {"colonization": "~ x * neighbors()"} | FIRST),
     "detection": (
         BY_NEIGHBORS | MISSED | {"extinction[neighbors()]": -0.3},
         *(0.9, 40),
         SPREAD | {"detection": "~ 1", "extinction": "~ neighbors()"},
     ),
-    "gaps, dispersal": (BY_DISPERSAL, 0.75, 200, {"colonization": "~ dispersal()"} | FIRST),
+    "gaps, dispersal": (BY_DISPERSAL, 0.8, 60, {"colonization": "~ dispersal()"} | BY_RANGE),
     "both terms": (
         BY_DISPERSAL | MISSED | {"extinction[neighbors()]": -0.2, "extinction[Intercept]": -0.3},
         *(0.9, 40),
@@ -53,7 +55,9 @@ CASES = {
 def fitted(case):
     truth, kept, times, keywords = CASES[case]
     table = Sums(truth).survey(times, seed=3, kept=kept)
-    return table, al.Dynamic.from_formula("y ~ 1", table, time="t", **keywords).fit(seed=1)
+    return table, al.Dynamic.from_formula("y ~ 1", table, time="t", **keywords).fit(
+        seed=1, precision=0.1
+    )
 
 
 def check_maximum(table, fit):

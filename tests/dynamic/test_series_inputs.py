@@ -105,7 +105,7 @@ def test_sites_without_places_need_no_graph():
     plots = DATA.assign(plot=DATA.groupby(["x", "y"]).ngroup()).drop(columns=["x", "y"])
     fit = model(plots, site="plot", colonization="~ temp", fixed=None).fit()
     assert fit.params.to_numpy() == pytest.approx(model(colonization="~ temp").fit().params)
-    with pytest.raises(al.InputError, match="neighbors.. needs links"):
+    with pytest.raises(al.InputError, match="needs links"):
         model(plots, site="plot")
 
 

@@ -197,8 +197,10 @@ def test_an_analysis_file_goes_to_a_forecast_and_a_saved_fit_to_another(tmp_path
     SMALL.to_csv(tmp_path / "series.csv", index=False)
     (tmp_path / "run.toml").write_text(
         'format_version = 1\nseed = 1\nout = "out"\n[data]\nsource = "series.csv"\n'
-        '[model]\nformula = "found ~ 1"\ntime = "year"\ncolonization = "~ temp"\nfixed = {eta = 0}\n'
-        '[projection]\nforecast = 2\n[[scenario]]\nname = "warm"\nchanges = {temp = "temp + 1"}\n'
+        '[model]\nformula = "found ~ 1"\ntime = "year"\ncolonization = "~ temp"\n'
+        "fixed = {eta = 0}\n"
+        "[projection]\nforecast = 2\n"
+        '[[scenario]]\nname = "warm"\nchanges = {temp = "temp + 1"}\n'
     )
     assert al.Analysis.from_file(tmp_path / "run.toml").run(show=lambda _: None) == []
     record = json.loads((tmp_path / "out/fit.json").read_text(encoding="utf-8"))

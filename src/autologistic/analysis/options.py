@@ -145,7 +145,7 @@ _MODEL = _section(
 _SERIES = _section(
     "model",
     Option("time", "COL", "The column of times, such as year. It makes the model dynamic."),
-    Option("colonization", "FORMULA", 'With --time, as in "~ temp + neighbors()"; "~ 1" by default.'),
+    Option("colonization", "FORMULA", 'With --time, as in "~ temp + neighbors()".'),
     Option("extinction", "FORMULA", 'With --time; "~ 1" by default, and none if nothing recovers.'),
     Option("time_covariates", "TABLE", "With --time: a row for each time, or each site and time."),
     Option("step", "X", "With --time: a step's length, if shorter than the times show.", "number"),
@@ -228,8 +228,8 @@ COMMANDS: dict[str, tuple[Option, ...]] = {
         *_READING, _JSON,
     ),
     "fit": (
-        _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_SERIES, *_ESTIMATOR, *_PROJECTING, _FORECAST,
-        *_ON_A_GRID, *_TESTING, *_REPORT, *_RUNNING, _SCHEDULER,
+        _DATA, _FORMULA, _OUT, *_READING, _FAMILY, *_MODEL, *_SERIES, *_ESTIMATOR,
+        *_PROJECTING, _FORECAST, *_ON_A_GRID, *_TESTING, *_REPORT, *_RUNNING, _SCHEDULER,
     ),
     "demo": (replace(_OUT, required=False, default="demo-output"), *_RUNNING),
     "predict": (

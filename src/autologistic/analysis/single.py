@@ -96,7 +96,8 @@ def _model_and_survey(analysis: Instructions, formula: str) -> tuple[Modelled, S
 def run_saved(analysis: Instructions, show: Show) -> list[Note]:
     if not analysis.scenarios and not analysis.grid and analysis.forecast is None:
         raise InputError(
-            'Give at least one scenario, as in --scenario "warmer: temp = temp + 2"; or for a series, --forecast.'
+            'Give at least one scenario, as in --scenario "warmer: temp = temp + 2"; or for a '
+            "series, --forecast."
         )
     file, out = storage.saved_file(analysis.data), analysis.out.expanduser()
     fit, resident = load(file), out / storage.FILE_NAME

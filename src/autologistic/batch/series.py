@@ -44,7 +44,7 @@ class Unchanged:
 
 @dataclass(frozen=True, eq=False)
 class SeriesSetup(Setup):
-    """The `template` is the first of the `models`. Each scenario is forecast for so many `steps`."""
+    """The `template` is the first of the `models`. Each forecast is of so many `steps`."""
 
     models: Mapping[str, Dynamic]
     steps: int | None

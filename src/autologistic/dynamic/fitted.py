@@ -33,7 +33,7 @@ _WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 1e7, 100, 10_000
 
 @dataclass(frozen=True)
 class Settled:
-    """Each cell's chance given the data, at the estimate; and the chains that have settled there."""
+    """Each cell's chance given the data, at the estimate; and chains that have settled there."""
 
     mean: Floats
     chains: list[Chain]

@@ -145,9 +145,9 @@ class DynamicSpecification(Modelled):
         notes, first = [], self._inputs.designs[FIRST]
         if not self.core.has_first_map and first.columns:
             text = (
-                f"The first map was seen whole, so it is taken as given, and {listing(first.columns)}"
-                " of the main formula have no part in the model. Put covariates in colonization= "
-                "(--colonization) or extinction= (--extinction)."
+                f"The first map was seen whole, so it is taken as given, and the main formula's "
+                f"{listing(first.columns)} has no part in the model. Put covariates in "
+                "colonization= (--colonization) or extinction= (--extinction)."
             )
             notes.append(caution("first-map-given", text))
         if self.core.lags.places is not None and self._places and self._places[1] != "km":

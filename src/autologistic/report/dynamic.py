@@ -196,7 +196,7 @@ class DynamicResults(Results):
         limits = ", with 95% limits" * is_hidden
         captions = {
             "trend": f"The range at each time{limits}.",
-            "turnover": f"Each step. Turnover is the share of the occupied sites that are new{limits}.",
+            "turnover": f"Each step. Turnover is the share of occupied sites that is new{limits}.",
             "rates": (
                 "Straight lines through the times. The front is the median distance from the "
                 "first records to the sites that are recorded for the first time."

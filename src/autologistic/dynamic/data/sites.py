@@ -1,4 +1,4 @@
-"""The sites of a series: a study area, or the distinct places of a table with a row for each time."""
+"""The sites of a series: a study area, or the distinct places of a long table."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

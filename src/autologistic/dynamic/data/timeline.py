@@ -105,8 +105,8 @@ def timeline_of(values: Floats, name: str, unit: str, step: float | None) -> tup
     shown = [Timeline(name, time, 1.0, 1, unit).texts[0] for time in times[:200]]
     if len(times) < 2:
         raise InputError(
-            f"Change needs surveys at two times or more, and '{name}' has {listing(shown) or 'none'}"
-            ". For one map, use Autologistic, and leave time= (--time) out."
+            f"Change needs surveys at two times or more, and '{name}' has "
+            f"{listing(shown) or 'none'}. For one map, use Autologistic, without time= (--time)."
         )
     gaps = [Fraction(gap).limit_denominator(1000) for gap in np.diff(times).tolist()]
     common = float(reduce(_common_divisor, gaps))
@@ -115,9 +115,8 @@ def timeline_of(values: Floats, name: str, unit: str, step: float | None) -> tup
     own = float(step or common)
     if not own > 0 or (times[-1] - times[0]) / own >= _MOST_TIMES:
         own, step = 0.0, None
-    timeline = Timeline(
-        name, float(times[0]), own, own and round((times[-1] - times[0]) / own) + 1, unit
-    )  # type: ignore[arg-type]
+    count = round((times[-1] - times[0]) / own) + 1 if own else 0
+    timeline = Timeline(name, float(times[0]), own, count, unit)
     if step is None and not 0 < _LEAST_SURVEYED * timeline.count <= len(times):
         finer = f", or give step={common:g} (--step) to treat the times between as hidden maps"
         raise InputError(

@@ -26,13 +26,13 @@ from autologistic.threads import map_threads
 
 # Work is counted in updates of a cell, for each chain. A small model gets the least work anyway.
 _LEAST_WORK, _MOST_WORK = 1.5e6, 3e8
-_FEWEST_SWEEPS, _LEAST_BUDGET, _MOST_SWEEPS = 64, 600, 100_000
+_FEWEST_SWEEPS, _LEAST_BUDGET, _MOST_SWEEPS = 64, 600, 32_000
 _BATCHES = 16
 # In standard errors: where the short runs hand over, and where one Newton step ends the search.
 # A large series has a likelihood so nearly quadratic that the last step may be longer.
 _ROUGHLY_NEAR, _NEAR, _NEAR_IF_LARGE, _LARGE = 1.0, 0.2, 0.6, 10_000
 _ROUGH_LOOKS, _CLOSE_LOOKS = 40, 14
-# The relative error that the information may have in any direction.
+# The relative error that the information may have in any direction: twice an error's own.
 _INFORMATION_ERROR = 0.1
 _MOST_SECANTS = 8
 _WORST_R_HAT = 1.1
@@ -111,7 +111,9 @@ class MonteCarloSearch:
         self.least = int(np.clip(_LEAST_WORK / cost, _FEWEST_SWEEPS, _MOST_SWEEPS / 16))
         most = options.effort * np.clip(_MOST_WORK / cost, _LEAST_BUDGET, _MOST_SWEEPS)
         self.most = max(int(most), self.least)
-        self.near = _NEAR_IF_LARGE if model.surveyed.sum() > _LARGE else _NEAR
+        is_large = model.surveyed.sum() > _LARGE
+        self.near = _NEAR_IF_LARGE if is_large else _NEAR
+        self.tolerance = min(_INFORMATION_ERROR, np.inf if is_large else options.precision)
         # The sweeps in which a chain forgets, as last measured.
         self.memory = 4
 
@@ -209,7 +211,7 @@ class MonteCarloSearch:
             self.memory = _memory(sample.scores[:, :, 1])
             errors = np.sqrt(np.diag(noise_of_mean(scores**2))) / shares
             # More sweeps would mend the others sooner than two more runs each.
-            hopeless = errors > _INFORMATION_ERROR * np.sqrt(min(4, self.most / sweeps))
+            hopeless = errors > self.tolerance * np.sqrt(min(4, self.most / sweeps))
             for at in np.flatnonzero(hopeless)[:_MOST_SECANTS].tolist():
                 if at not in secants:
                     secants[at] = self._secant(sample, axes[:, at] / np.sqrt(shares[at]), guide)
@@ -227,7 +229,7 @@ class MonteCarloSearch:
             covariance = inverse(metric)
             share = noise_share(self.model, covariance, covariance @ point.noise @ covariance)
             progress.advance(status=f"Monte Carlo error {share:.1%}")
-            lack = max(share / self.options.aim, errors.max() / _INFORMATION_ERROR) ** 2
+            lack = max(share / self.options.aim, errors.max() / self.tolerance) ** 2
             factor = min(1.2 * lack, 4.0, self.most / sweeps)
             if lack <= 1 or factor <= 1.05 or not self._is_near(point, metric, self.near):
                 return point
@@ -238,7 +240,7 @@ class MonteCarloSearch:
         short = capped(step, 0 * step)
         along = sample.scores[:, :, 0] @ short[:, None]
         error = np.sqrt(noise_of_mean(along)[0, 0] / 2) / (short @ guide @ short)
-        wanted = len(sample.scores) * (2 * error / _INFORMATION_ERROR) ** 2
+        wanted = len(sample.scores) * (2 * error / self.tolerance) ** 2
         sweeps = int(np.clip(wanted, self.least / 2, max(self.most / 4, self.least / 2)))
         ends = []
         for sign in (-1, 1):

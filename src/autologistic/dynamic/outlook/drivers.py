@@ -158,8 +158,8 @@ def _stand_in(model: DynamicSpecification, today: pd.DataFrame) -> Specification
 def _extrapolated(found: list[Future], outside: Mask, clamp: bool) -> list[Note]:
     novel = {name for future in found for name in future.most_novel[future.mess < 0]}
     text = (
-        f"At {outside.sum():,} of {len(outside):,} sites, {listing(sorted(novel))} leaves the range "
-        f"of the last survey, and was {'clamped to it' if clamp else 'extrapolated'}."
+        f"At {outside.sum():,} of {len(outside):,} sites, {listing(sorted(novel))} leaves the "
+        f"range of the last survey, and was {'clamped to it' if clamp else 'extrapolated'}."
     )
     return [Note("extrapolated", text)] * bool(outside.any())
 

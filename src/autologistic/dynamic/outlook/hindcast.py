@@ -1,6 +1,5 @@
 """Fit the early times, forecast the later ones, and score that beside simple rules."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
