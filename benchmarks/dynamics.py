@@ -1,11 +1,10 @@
 """Dynamic models: how time and memory grow, and the speed beside unmarked's colext."""
 
-import multiprocessing
 import os
-import resource
 import shutil
 import subprocess
 import time
+import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -47,9 +46,9 @@ def _survey(shape: tuple[int, int], visits: int) -> tuple[al.StudyArea, pd.DataF
 
 
 def _stages(shape: tuple[int, int], visits: int) -> list[float]:
-    """Seconds of processor time to read, fit and forecast; and the peak of memory in MiB."""
+    """Seconds of processor time to read and to fit; and the fit's peak of memory in MiB."""
     area, rows = _survey(shape, visits)
-    marks = [time.process_time()]
+    start = time.process_time()
     model = al.Dynamic.from_formula(
         "y ~ 1",
         area,
@@ -59,40 +58,29 @@ def _stages(shape: tuple[int, int], visits: int) -> list[float]:
         detection="~ 1" if visits > 1 else None,
         fixed={"eta": 0},
     )
-    marks.append(time.process_time())
+    read = time.process_time()
+    tracemalloc.start()
     fit = model.fit(seed=1, n_jobs=1)
+    seconds, peak = time.process_time() - read, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     assert fit.converged, fit.warnings
-    marks.append(time.process_time())
-    fit.forecast(_YEARS, size=64, n_jobs=1)
-    marks.append(time.process_time())
-    return [*np.diff(marks), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]
-
-
-def _measured(shape: tuple[int, int], visits: int) -> list[float]:
-    """A small run first loads the compiled code, and shows the memory of the libraries."""
-    before = _stages((20, 20), visits)[-1]
-    *seconds, peak = _stages(shape, visits)
-    return [*seconds, peak - before]
+    return [read - start, seconds, peak / 2**20]
 
 
 def growth() -> Iterator[str]:
-    """Each size runs in a process of its own, so that the peaks of memory are apart."""
-    topology = al.Autologistic(
-        np.zeros(10_000), None, al.Neighborhood.from_grid(_SHAPES[0])
-    ).core.topology
-    sweep = _YEARS * baseline_sweep(Field(topology, np.full(10_000, -1.0), np.array([0.5])))
-    yield "| maps | sites × years | reading | fit | forecast | memory | fit, in baseline sweeps |"
-    yield "|---|--:|--:|--:|--:|--:|--:|"
+    graph = al.Neighborhood.from_grid(_SHAPES[0])
+    field = Field.from_matrix(np.full(graph.n_sites, -1.0), 0.5 * graph.matrix)
+    update = baseline_sweep(field) / graph.n_sites
+    yield "| maps | sites × years | reading | fit | memory | fit, in baseline sweeps |"
+    yield "|---|--:|--:|--:|--:|--:|"
     for label, visits in (("whole, η = 0", 1), ("hidden, two visits", _VISITS)):
+        _stages((20, 20), visits)  # It loads the compiled code.
         found = []
         for shape in _SHAPES:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                found.append(pool.apply(_measured, (shape, visits)))
-            *seconds, memory = found[-1]
-            sites, cells = np.prod(shape), " | ".join(f"{each:.2f} s" for each in seconds)
-            sweeps = seconds[1] / (sweep * sites / 10_000)
-            size = f"{sites:,} × {_YEARS}"
-            yield f"| {label} | {size} | {cells} | {memory:,.0f} MiB | {sweeps:,.0f} |"
+            found.append(_stages(shape, visits))
+            (reading, fit, memory), sites = found[-1], np.prod(shape)
+            cells = f"{sites:,} × {_YEARS} | {reading:.1f} s | {fit:.2f} s | {memory:,.0f} MiB"
+            yield f"| {label} | {cells} | {fit / (update * sites * _YEARS):,.0f} |"
         ratios = " | ".join(f"× {ratio:.1f}" for ratio in np.divide(found[1], found[0]))
         yield f"| | × 10 | {ratios} | |"
 

@@ -53,10 +53,12 @@ def _one(shared: tuple[al.Dynamic, al.Dynamic, dict[str, float]], seed: int) -> 
         chance = 1 / (1 + np.exp(-truth["detect[Intercept]"]))
         seen = np.repeat(seen.ravel(), 2)
         seen = seen * (np.random.default_rng(seed).random(len(seen)) < chance)
-    fit = early.with_response(seen).fit(seed=seed, precision=0.2)
+    fit = early.with_response(seen).fit(
+        seed=seed, precision=0.25, effort=0.1 if early.detection else 1
+    )
     if not fit.converged:
         return np.full((len(truth) + 1, 4), np.nan)
-    end = fit.forecast(_AHEAD, size=256).range.iloc[-1]
+    end = fit.forecast(_AHEAD, size=192).range.iloc[-1]
     rows = np.column_stack([fit.params, fit.conf_int(), list(truth.values())])
     return np.vstack([rows, [end["sites"], end["lower"], end["upper"], maps[-1].sum()]])
 
@@ -88,7 +90,6 @@ _FIELD: dict[str, tuple[str, str, dict[str, Any]]] = {
         "i ~ 1",
         {"time": "t", "extinction": None, "where": {"plot": "1A"}},
     ),
-    "tomato, 1929": ("tswv/field_1929.csv", "i ~ 1", {"time": "t", "extinction": None}),
     "lanternfly": (
         "lanternfly/lanternfly.csv",
         "lyde_established ~ 1",

@@ -55,9 +55,7 @@ CASES = {
 def fitted(case):
     truth, kept, times, keywords = CASES[case]
     table = Sums(truth).survey(times, seed=3, kept=kept)
-    return table, al.Dynamic.from_formula("y ~ 1", table, time="t", **keywords).fit(
-        seed=1, precision=0.1
-    )
+    return table, al.Dynamic.from_formula("y ~ 1", table, time="t", **keywords).fit(seed=1)
 
 
 def check_maximum(table, fit):

@@ -124,7 +124,7 @@ REFUSALS = [
     (UNEVEN, {}, "unevenly spaced"),
     (DATA.query("year == 2015"), {}, "two times or more"),
     (DATA, {"step": 2}, "do not reach every time"),
-    (DATA, {"time": "yr"}, "several rows fall in one cell|no column 'yr'"),
+    (DATA, {"time": "yr"}, "no column 'yr'"),
     (DATA, {"extinction": None}, "absent after being present"),
     (RISING, {}, "extinction=None"),
     (DATA, {"colonization": "~ s(neighbors())"}, "inside a function"),

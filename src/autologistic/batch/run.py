@@ -148,7 +148,7 @@ def fit_many(
         )
         with show_progress(progress):
             if "time" in settings:
-                if presence is not None and len(presence):
+                if presence is not None:
                     raise InputError("With time=, give the species' records as visits=.")
                 found = _of_series(
                     formula, data, chosen, settings, shared, changes, projecting, forecast

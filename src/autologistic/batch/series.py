@@ -12,6 +12,7 @@ from autologistic.api.dynamic.fit import DynamicFit
 from autologistic.api.dynamic.model import Dynamic
 from autologistic.arrays import Floats
 from autologistic.batch.fingerprints import SCENARIOS, digest, model_fingerprint
+from autologistic.batch.presence import hints_and_choices
 from autologistic.batch.species import OK, UNTRUSTED, Setup, SpeciesResult, meter_of
 from autologistic.dynamic.data.sites import is_raster_stack, read_sites
 from autologistic.dynamic.outlook.drivers import drivers
@@ -20,17 +21,17 @@ from autologistic.errors import InputError, listing, warnings_left_to_summary
 from autologistic.formula.syntax import split_formula
 from autologistic.formula.tokens import quote_column
 from autologistic.gis import StudyArea
-from autologistic.gis.hints import Hints
 from autologistic.gis.presence.choices import Choices
 from autologistic.gis.presence.visits.species_table import species_table
 from autologistic.notes import about
 from autologistic.scenarios.scenario import Scenario
 
+_HINTS = ("crs", "nodata", "encoding", "decimal")
 #: The keywords of `fit_many` that go to `Dynamic.from_formula`, besides those of any model.
 SERIES_KEYWORDS = (
     *("time", "colonization", "extinction", "covariates", "step", "independent", "unlisted"),
     *("where", "species_column", "presence_column", "presence_xy", "event"),
-    *("crs", "nodata", "encoding", "decimal"),
+    *_HINTS,
 )
 
 
@@ -165,7 +166,7 @@ def _species(wanted: list[str], settings: Mapping[str, Any]) -> tuple[list[str],
     """With any patterns expanded; and whether they are told apart by rows, and not by columns."""
     visits, listed, columns = settings.get("visits"), list[str](), list[str]()
     if visits is not None and not is_raster_stack(visits):
-        hints = Hints(*map(settings.get, ("crs", "encoding", "decimal", "nodata")))
+        hints = hints_and_choices({name: settings.get(name) for name in _HINTS})[0]
         choices = Choices(
             species_column=settings.get("species_column"), where=settings.get("where")
         )

@@ -140,7 +140,7 @@ class DynamicModel(Regression):
         return float(np.exp(np.clip(value, *limits)))
 
     @cached_property
-    def predictors(self) -> list[tuple[tuple[str, ...], Floats]]:  # type: ignore[override]
+    def predictors(self) -> list[tuple[tuple[str, ...], Floats]]:
         usual = self.lags.given_range or 1.0
         if self.lags.estimates_range:
             usual = _USUAL_RANGE * self.lags.spacing

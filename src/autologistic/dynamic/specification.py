@@ -135,6 +135,13 @@ class DynamicSpecification(Modelled):
         if gaps := int((~core.surveyed).sum()):
             text = f"Not surveyed: {gaps:,} of the {core.y.size:,} pairs of site and time."
             notes.append(Note("unsurveyed", f"{text} Their states are hidden."))
+        if gaps > core.y.size / 2:
+            text = (
+                "Most states were not surveyed, and are filled in as if people looked without "
+                "regard to where the species was. If they followed it, the range comes out too "
+                "large, most of all at the times with the fewest surveys."
+            )
+            notes.append(caution("mostly-unsurveyed", text))
         if self.graph.n_links and len(islands := self.graph.islands):
             notes.append(Note("islands", f"Sites without a neighbour: {listing(islands)}."))
         if self._why_no_dependence and not self._given_fixed.keys() >= set(core.eta_names):

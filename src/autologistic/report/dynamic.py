@@ -137,6 +137,7 @@ class DynamicResults(Results):
             front = rates.loc["front"]
             text += f" Its front moved {_amount(front, 'estimate')} {front['unit']}."
         found = [Note("trend", text), *map(_forecast_sentence, self.forecasts.values())]
+        found += [note for note in self.fit.model.notes if note.code == "mostly-unsurveyed"]
         return found + (self._scored.verdicts if self._scored and self._scored.wins else [])
 
     def other_topics(self) -> dict[str, list[Note]]:

@@ -16,7 +16,6 @@ from autologistic.gis import StudyArea
 from autologistic.gis.states import parse_presence
 from autologistic.inputs.record import Inputs
 from autologistic.inputs.visits import Visits, parse_counts
-from autologistic.model.detection import Detection
 from autologistic.notes import Notes
 
 #: From the name of a part, its formula and its rows, to its design.
@@ -143,13 +142,11 @@ class Series(Inputs):
             old, (covariates, _) = visits.detection, visits.formula_parts()
             site, time = np.divmod(old.site, times)
             rows = time < count
-            parts = old.trials, old.found, old.design, old.offset
-            detection = Detection(
-                len(self.maps) * count,
-                (site * count + time)[rows],
-                *(each[rows] for each in parts),  # type: ignore[arg-type]
-                old.names,
-            )
+            kept = {
+                name: getattr(old, name)[rows] for name in ("trials", "found", "design", "offset")
+            }
+            cells = (site * count + time)[rows]
+            detection = replace(old, n_sites=len(self.maps) * count, site=cells, **kept)
             visits = replace(visits, detection=detection, covariates=covariates[rows])
             visits = visits.with_formula(None)
         return self.changed(

@@ -73,7 +73,8 @@ def read_sites(
             "The data must be a StudyArea, a (Geo)DataFrame or a file, not "
             f"{type(source).__name__}."
         )
-    hints = Hints(*map(reading.get, _HINTS), split_nodata(reading.get("nodata"))[0])
+    own: dict[str, Any] = {name: reading.get(name) for name in _HINTS}
+    hints = Hints(**own, nodata=split_nodata(reading.get("nodata"))[0])
     layer = reading.pop("layer", None)
     table = vectors.open_rows(source, hints, None if layer is None else str(layer))
     features.require_rows(table)
@@ -85,17 +86,30 @@ def read_sites(
         reading["id"] = site
     elif site is not None and reading.get("id") is None and has_column(table.frame, site):
         reading["id"] = site
+    try:
+        return Surveyed(_area_of(table, hints, reading), long, site)
+    except InputError as error:
+        if long is not None or not may_be_long:
+            raise
+        raise InputError(
+            f"{table.name} has no column '{time}' among {listing(table.frame.columns, 12)}, so "
+            "each row was taken for a site. If it has a row for each time, correct time= "
+            f"(--time). Otherwise: {error}"
+        ) from None
+
+
+def _area_of(table: Table, hints: Hints, reading: dict[str, Any]) -> StudyArea:
     found = features.prepare(table, hints, id=reading.get("id"), xy=reading.get("xy"))
     is_placed = found.shapes is not None or found.cells is not None
     if not is_placed and building.is_rule(reading.get("neighbors")):
         graph = Neighborhood.coerce(sparse.csr_array((len(found.frame),) * 2), found.frame.index)
         reading["neighbors"] = replace(graph, description="none", notes=())
-    # The values are read once more, as the file's own and not as a frame's text.
+    # Cleaned by the file's own rules, such as its decimal mark, which a frame would not carry.
     frame = table.frame.assign(**{str(c): v.array for c, v in found.frame.items() if c == str(c)})
     area = read(frame, **reading)
     notes = (note for note in area.notes if note.code not in {n.code for n in found.notes})
     area = replace(area, notes=(*found.notes, *notes))
-    return Surveyed(area._noting(sources=table.sources), long, site)
+    return area._noting(sources=table.sources)
 
 
 def _has_times(frame: pd.DataFrame, time: str) -> bool:
@@ -169,7 +183,7 @@ def site_places(area: StudyArea) -> tuple[Floats, str] | None:
 
     That is "km" where there is a CRS. None if some site has no place.
     """
-    xy = area.centroids()
+    xy: Any = area.centroids()
     if xy is None:
         xy = area.graph.coordinates if area.graph.cells is None else area.graph.cells
     if xy is None or not np.isfinite(xy).all():

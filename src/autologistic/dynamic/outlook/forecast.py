@@ -203,12 +203,13 @@ class Forecast(Summarised):
 
     def _panel(self, step: int) -> Panel:
         given, outside = self.fit.model._inputs, self._drivers.extrapolated
-        is_last = step == self._drivers.times.count - 1 and outside is not None
+        is_last = step == self._drivers.times.count - 1
+        hatched = given.spread(outside.astype(float)) if is_last and outside is not None else None
         return Panel(
             given.spread(self._onward.mean[:, step + 1]),
             title=f"Forecast for {self._drivers.times.texts[step]}"
             + f": {self.name}" * bool(self.name),
-            extrapolated=given.spread(1.0 * outside) if is_last else None,  # type: ignore[operator]
+            extrapolated=hatched,
             limits=(0.0, 1.0),
             trusted=self.reliable,
         )
@@ -224,7 +225,8 @@ class Forecast(Summarised):
         return Panel(
             given.spread(np.append(values, np.nan)[steps]),
             *("value", "Arrival" + f": {self.name}" * bool(self.name), f"{label}; grey: not yet"),
-            limits=(values[0], values[-1]),
+            # The legend has four intervals, whose ends should be whole steps.
+            limits=(values[0], values[0] + 4 * np.ceil((times.count - 1) / 4) * times.step),
             trusted=self.reliable,
         )
 

@@ -105,7 +105,8 @@ def hindcast(fit: DynamicFitted, steps: int | None, seed: int) -> Hindcast:
     require_count("steps", steps, most=most)
     kept = int(surveyed[surveyed < count - steps][-1]) + 1
     with concerning(f"The fit to the times up to {given.timeline.texts[kept - 1]}"):
-        smaller = model._with_inputs(given.until(kept))
+        # Gaps in the later times may hold eta at zero, and then so must the early model.
+        smaller = model._of(given.until(kept), boundary=model.boundary, fixed=model.core.fixed)
         early = fit._of(smaller, fit.method, seed, fit._options_for(smaller))
         found = onward(
             *(early, lambda _, step: given.at_time(kept + step), 1, count - kept),

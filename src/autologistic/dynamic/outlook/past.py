@@ -47,6 +47,12 @@ def plausible_params(fit: DynamicFitted, size: int, rng: np.random.Generator) ->
     return fit.parameter_draws(size, rng)
 
 
+def site_sizes(fit: DynamicFitted) -> Floats:
+    """What each site adds to a range: one, and its km² where that is known."""
+    areas, ones = fit.model.area.areas_km2(), np.ones(fit.model.n_sites)
+    return np.vstack([ones, 0 * ones if areas is None else np.nan_to_num(areas)])
+
+
 def usual_count(fit: DynamicFitted) -> int:
     return 64 * int(np.clip(_WORK / (sweep_cost(fit.model.core) * _gap(fit)), _FEWEST, _MOST) // 64)
 
@@ -66,10 +72,8 @@ def histories(fit: DynamicFitted) -> Histories:
 
 
 def histories_under(fit: DynamicFitted, params: Floats, rng: np.random.Generator) -> Histories:
-    core, areas = fit.model.core, fit.model.area.areas_km2()
-    weights = np.vstack(
-        [np.ones(core.n_sites), np.nan_to_num(0 * core.y[:, 0] if areas is None else areas)]
-    )
+    core = fit.model.core
+    weights = site_sizes(fit)
 
     def measured(maps: Array) -> tuple[Array, ...]:
         steps = np.diff(maps, axis=1)

@@ -47,7 +47,7 @@ class Onward:
 
 def usual_size(fit: DynamicFitted, steps: int) -> int:
     core = fit.model.core
-    cost = core.n_sites * steps * (1 if core.is_independent else 3)
+    cost = core.n_sites * steps * (1.0 if core.is_independent else 3)
     cost *= 1 + (core.lags.places is not None) * core.n_sites / _SITES_AN_UPDATE
     return LANES * int(np.clip(fit._effort * _WORK / (LANES * cost), _FEWEST, _MOST))
 
@@ -88,10 +88,7 @@ def onward(
     """`covariates` gives those of a member at a step. Each member gets the same starts."""
     model, core = fit.model, fit.model.core
     params, last, distinct = _starts(fit, size, steps, is_uncertain, rng)
-    areas = model.area.areas_km2()
-    weights = np.vstack(
-        [np.ones(core.n_sites), np.nan_to_num(np.zeros(core.n_sites) if areas is None else areas)]
-    )
+    weights = past.site_sizes(fit)
     effects = time_effects(model, fit.estimate.details.get("smoothing", {}))
     total, squares, reached = (np.zeros((core.n_sites, steps + 1)) for _ in range(3))
     sizes = np.empty((members, len(params), 2, steps + 1))

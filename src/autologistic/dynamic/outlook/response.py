@@ -75,7 +75,8 @@ def step_curves(fit: DynamicFitted, column: str) -> Response:
 
 def step_importance(fit: DynamicFitted) -> pd.Series:
     """For a covariate of both formulas, the larger of its two values."""
-    rng, params, found = stream(fit.seed, "importance"), fit.estimate.params[None], {}
+    rng, params = stream(fit.seed, "importance"), fit.estimate.params[None]
+    found: dict[str, float] = {}
     for part in step_parts(fit.model):
         rows = _rows(fit, part)
         whole = pd.Series(_chances(fit, part, rows, params)[:, 0])
