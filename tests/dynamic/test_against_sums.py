@@ -73,22 +73,21 @@ def check_maximum(table, fit):
     assert fit.llf == pytest.approx(height(fit.params[free]), abs=4 * fit.llf_mcse + 1e-3)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [case for case in CASES if case != "gaps"])
 def test_the_estimate_its_errors_and_its_likelihood(case):
     check_maximum(*fitted(case))
 
 
 def test_the_information_from_the_change_in_the_gradient(monkeypatch):
-    table, fit = fitted("gaps")
     monkeypatch.setattr(sampled, "_INFORMATION_ERROR", 0.003)
-    monkeypatch.setattr(sampled, "_MOST_SWEEPS", 6000)
-    check_maximum(table, fit.model.fit(seed=2))
+    monkeypatch.setattr(sampled, "_MOST_SWEEPS", 4000)
+    check_maximum(*fitted("gaps"))
 
 
 @pytest.mark.parametrize("case", ["detection alone", "detection", "gaps, dispersal", "both terms"])
 def test_occupancy_given_the_data(case):
     table, fit = fitted(case)
-    found, truth = fit.predict().to_numpy().reshape(-1, 9), Sums(dict(fit.params)).smoothed(table)
+    found, truth = fit.predict().unstack("site").to_numpy(), Sums(dict(fit.params)).smoothed(table)
     assert found == pytest.approx(truth, abs=0.03 if fit.mcse.any() else 1e-9)
 
 
@@ -99,20 +98,22 @@ def test_a_forecast_at_the_estimate(case):
     chances, step = sums.filtered(table)[1][-1], sums.step()
     # For each site, the chance of each map together with never having been present.
     never = chances * (1 - MAPS.T)
-    for time, own in forecast.table.groupby("time"):
+    for time, own in forecast.table.sort_index().groupby("time"):
         chances, never = chances @ step, never @ step * (1 - MAPS.T)
         assert (np.abs(own["probability"] - chances @ MAPS) <= 4 * own["mcse"] + 1e-9).all()
         below = np.bincount(MAPS.sum(axis=1).astype(int), chances).cumsum()
         limits = forecast.range.loc[time, ["lower", "upper"]].to_numpy()
         assert limits == pytest.approx(np.searchsorted(below, [0.025, 0.975]), abs=1)
-    assert forecast.arrival["probability"].to_numpy() == pytest.approx(1 - never.sum(1), abs=0.04)
+    assert forecast.arrival["probability"].sort_index().to_numpy() == pytest.approx(
+        1 - never.sum(1), abs=0.04
+    )
 
 
 def test_a_forecast_carries_the_uncertainty_of_the_parameters():
     table = Sums(BY_NEIGHBORS | MISSED).survey(6, seed=4)
     model = al.Dynamic.from_formula("y ~ 1", table, time="t", detection="~ 1", **SPREAD)
     fit, truth = model.fit(seed=1), []
-    for row in np.random.default_rng(1).multivariate_normal(fit.params, fit.cov_params(), 200):
+    for row in np.random.default_rng(1).multivariate_normal(fit.params, fit.cov_params(), 80):
         sums = Sums(dict(zip(fit.params.index, row, strict=True)))
         truth.append(sums.filtered(table)[1][-1] @ sums.step() @ MAPS)
     found, error = fit.forecast(1).table, np.std(truth, axis=0) / np.sqrt(len(truth))

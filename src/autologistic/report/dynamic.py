@@ -84,7 +84,7 @@ class DynamicResults(Results):
         if (forecast := self.forecasts.get("")) is not None:
             panels |= {f"ahead {at}": forecast._panel(at) for at in _some(len(forecast.range) - 1)}
             panels["arrival"] = forecast._arrival_panel
-        change, times = fit._settled.mean[:, -1] - fit._settled.mean[:, 0], given.timeline.texts
+        change, times = fit._settled.mean[:, -1] - fit._settled.mean[:, 0], given.timeline.titles
         title = f"Change from {times[0]} to {times[-1]}"
         return panels | {
             "change": Panel(given.spread(change), "change", title, trusted=fit.converged)
@@ -127,7 +127,7 @@ class DynamicResults(Results):
         trend, rates, times = (
             self.fit.trend(),
             self.fit.rates(),
-            self.fit.model._inputs.timeline.texts,
+            self.fit.model._inputs.timeline.titles,
         )
         text = (
             f"The range went from {_amount(trend.iloc[0], 'sites')} sites in {times[0]} to "
@@ -298,5 +298,5 @@ def _forecast_sentence(forecast: Forecast) -> Note:
     under = f" under '{forecast.name}'" if forecast.name else ""
     if not forecast.reliable:
         return problem("untrusted-projection", f"The forecast{under} cannot be trusted.")
-    size, time = _amount(forecast.range.iloc[-1], "sites"), forecast._drivers.times.texts[-1]
+    size, time = _amount(forecast.range.iloc[-1], "sites"), forecast._drivers.times.titles[-1]
     return Note("forecast", f"The forecast for {time}{under} is {size} sites.")

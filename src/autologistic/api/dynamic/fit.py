@@ -58,7 +58,7 @@ class DynamicFit(Result, DynamicFitted):
             return self.__getattribute__(name)
 
     def _panel(self, time: int) -> Panel:
-        given, text = self.model._inputs, self.model._inputs.timeline.texts[time]
+        given, text = self.model._inputs, self.model._inputs.timeline.titles[time]
         if not self.model.core.is_hidden:
             return Panel(given.spread(given.maps[:, time]), "presence", f"Observed in {text}")
         values = given.spread(self._settled.mean[:, time])

@@ -152,6 +152,9 @@ def _distinct_sites(
     if site is None:
         frame, sites = frame.assign(**{_SITE: number}), sites.assign(**{_SITE: number[first]})
         keys = [_SITE]
+    # Numbered sites go by their numbers, and not by which of them was surveyed first.
+    numbers = pd.to_numeric(sites[keys[0]], errors="coerce").to_numpy(float)
+    sites = sites if np.isnan(numbers).any() else sites.iloc[np.argsort(numbers)]
     text = f"The {len(frame):,} rows of {table.name} are of {len(first):,} sites."
     notes = (*notes, Note("sites-from-rows", text))
     distinct = replace(table, frame=sites.reset_index(drop=True), notes=notes, key=None, lines=None)

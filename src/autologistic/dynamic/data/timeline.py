@@ -51,6 +51,11 @@ class Timeline:
         return [str(label).removesuffix(" 00:00:00") for label in self.labels]
 
     @property
+    def titles(self) -> list[str]:
+        """As in "Forecast for 2030"; a bare number gets its name, as in "Forecast for t = 7"."""
+        return [text if self.unit else f"{self.name} = {text}" for text in self.texts]
+
+    @property
     def rate(self) -> str:
         """What ends the unit of a rate, as in "km a year"."""
         return f"a {self.unit}" if self.unit else f"a unit of '{self.name}'"

@@ -207,7 +207,7 @@ class Forecast(Summarised):
         hatched = given.spread(outside.astype(float)) if is_last and outside is not None else None
         return Panel(
             given.spread(self._onward.mean[:, step + 1]),
-            title=f"Forecast for {self._drivers.times.texts[step]}"
+            title=f"Forecast for {self._drivers.times.titles[step]}"
             + f": {self.name}" * bool(self.name),
             extrapolated=hatched,
             limits=(0.0, 1.0),
