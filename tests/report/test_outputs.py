@@ -14,7 +14,7 @@ import autologistic as al
 from autologistic.figures.style import ALERT
 from autologistic.report import pictures
 from autologistic.report.kinds import results_of
-from autologistic.report.outputs import _slugs
+from autologistic.report.results import slugs_of
 from autologistic.report.verdicts import verdicts
 
 
@@ -99,7 +99,7 @@ def test_projections_must_come_from_the_fit(fit, tmp_path):
 
 def test_scenario_names_become_distinct_file_names():
     names = ["Warm", "warm", "warm 2", "../..", "+2 °C"]
-    assert _slugs(names) == ["warm", "warm-2", "warm-2-2", "unnamed", "2-c"]
+    assert slugs_of(names) == ["warm", "warm-2", "warm-2-2", "unnamed", "2-c"]
 
 
 @pytest.mark.parametrize(
