@@ -205,7 +205,8 @@ def test_an_analysis_file_goes_to_a_forecast_and_a_saved_fit_to_another(tmp_path
     assert al.Analysis.from_file(tmp_path / "run.toml").run(show=lambda _: None) == []
     record = json.loads((tmp_path / "out/fit.json").read_text(encoding="utf-8"))
     assert {"forecast.gpkg", "forecast-warm.gpkg", "arrival.gpkg"} <= set(record["files"])
-    assert "the model loses" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    verdict = record["hindcast"]["verdicts"][0].replace("'", "&#39;")
+    assert verdict in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     again = al.load(tmp_path / "out").forecast(2, "warm: temp = temp + 1").range["sites"].iloc[-1]
     assert record["forecasts"]["forecast-warm"]["range"][-1]["sites"] == pytest.approx(again)
 

@@ -274,7 +274,7 @@ def sweep(law: Law, state: State, key: np.uint64, scores: Floats, mean: Floats) 
     own = np.ones(BY_RANGE)
     for site in range(sites):
         for time in range(times):
-            before = np.int64(maps[site, time - 1]) if time else 0
+            before = maps[site, time - 1] if time else 0
             logit, own[DISPERSAL], by_range = _step(coefficients, counts, field, site, time, before)
             own[NEIGHBORS] = counts[site, time]
             residual = maps[site, time] - 1.0 / (1.0 + exp(-logit))
