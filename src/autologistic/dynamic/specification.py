@@ -135,6 +135,13 @@ class DynamicSpecification(Modelled):
         if gaps := int((~core.surveyed).sum()):
             text = f"Not surveyed: {gaps:,} of the {core.y.size:,} pairs of site and time."
             notes.append(Note("unsurveyed", f"{text} Their states are hidden."))
+        if gaps > core.y.size / 2:
+            text = (
+                "Most states were not surveyed, and are filled in as if people looked without "
+                "regard to where the species was. If they followed it, the range comes out too "
+                "large, most of all at the times with the fewest surveys."
+            )
+            notes.append(caution("mostly-unsurveyed", text))
         if self.graph.n_links and len(islands := self.graph.islands):
             notes.append(Note("islands", f"Sites without a neighbour: {listing(islands)}."))
         if self._why_no_dependence and not self._given_fixed.keys() >= set(core.eta_names):
@@ -145,9 +152,9 @@ class DynamicSpecification(Modelled):
         notes, first = [], self._inputs.designs[FIRST]
         if not self.core.has_first_map and first.columns:
             text = (
-                f"The first map was seen whole, so it is taken as given, and {listing(first.columns)}"
-                " of the main formula have no part in the model. Put covariates in colonization= "
-                "(--colonization) or extinction= (--extinction)."
+                f"The first map was seen whole, so it is taken as given, and the main formula's "
+                f"{listing(first.columns)} has no part in the model. Put covariates in "
+                "colonization= (--colonization) or extinction= (--extinction)."
             )
             notes.append(caution("first-map-given", text))
         if self.core.lags.places is not None and self._places and self._places[1] != "km":

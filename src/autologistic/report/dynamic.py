@@ -84,7 +84,7 @@ class DynamicResults(Results):
         if (forecast := self.forecasts.get("")) is not None:
             panels |= {f"ahead {at}": forecast._panel(at) for at in _some(len(forecast.range) - 1)}
             panels["arrival"] = forecast._arrival_panel
-        change, times = fit._settled.mean[:, -1] - fit._settled.mean[:, 0], given.timeline.texts
+        change, times = fit._settled.mean[:, -1] - fit._settled.mean[:, 0], given.timeline.titles
         title = f"Change from {times[0]} to {times[-1]}"
         return panels | {
             "change": Panel(given.spread(change), "change", title, trusted=fit.converged)
@@ -127,7 +127,7 @@ class DynamicResults(Results):
         trend, rates, times = (
             self.fit.trend(),
             self.fit.rates(),
-            self.fit.model._inputs.timeline.texts,
+            self.fit.model._inputs.timeline.titles,
         )
         text = (
             f"The range went from {_amount(trend.iloc[0], 'sites')} sites in {times[0]} to "
@@ -137,6 +137,7 @@ class DynamicResults(Results):
             front = rates.loc["front"]
             text += f" Its front moved {_amount(front, 'estimate')} {front['unit']}."
         found = [Note("trend", text), *map(_forecast_sentence, self.forecasts.values())]
+        found += [note for note in self.fit.model.notes if note.code == "mostly-unsurveyed"]
         return found + (self._scored.verdicts if self._scored and self._scored.wins else [])
 
     def other_topics(self) -> dict[str, list[Note]]:
@@ -196,7 +197,7 @@ class DynamicResults(Results):
         limits = ", with 95% limits" * is_hidden
         captions = {
             "trend": f"The range at each time{limits}.",
-            "turnover": f"Each step. Turnover is the share of the occupied sites that are new{limits}.",
+            "turnover": f"Each step. Turnover is the share of occupied sites that is new{limits}.",
             "rates": (
                 "Straight lines through the times. The front is the median distance from the "
                 "first records to the sites that are recorded for the first time."
@@ -297,5 +298,5 @@ def _forecast_sentence(forecast: Forecast) -> Note:
     under = f" under '{forecast.name}'" if forecast.name else ""
     if not forecast.reliable:
         return problem("untrusted-projection", f"The forecast{under} cannot be trusted.")
-    size, time = _amount(forecast.range.iloc[-1], "sites"), forecast._drivers.times.texts[-1]
+    size, time = _amount(forecast.range.iloc[-1], "sites"), forecast._drivers.times.titles[-1]
     return Note("forecast", f"The forecast for {time}{under} is {size} sites.")
