@@ -3,7 +3,7 @@
 import warnings
 
 import autologistic as al
-from benchmarks import dynamics, large, pages, ranges, skill, smooths, speed
+from benchmarks import dynamics, large, new_places, pages, ranges, skill, smooths, speed
 
 warnings.simplefilter("ignore", al.AutologisticWarning)
 pages.run(
@@ -18,6 +18,7 @@ pages.run(
         "rasters": large.rasters,
         "polygons": large.polygons,
         "gaussian": large.gaussian,
+        "plots": new_places.plots_to_rasters,
         "dogwood": large.dogwood,
         "dynamics": dynamics.growth,
         "colext": dynamics.against_colext,

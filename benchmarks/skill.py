@@ -105,13 +105,8 @@ def against_a_forest() -> Iterator[str]:
 
 def demo() -> Iterator[str]:
     area, analysis = al.datasets.robin(), demo_analysis(Path())
-    formulas = {
-        "the demo's smooths": analysis.formula,
-        "a quadratic in temperature, and log rain": "deer ~ temp + I(temp**2) + log(rain)",
-    }
+    fit = al.Autologistic.from_formula(str(analysis.formula), area, **analysis.model).fit(seed=1)
+    scores = fit.cross_validate().scores["brier"]
     yield "| Brier score of the deer | Our `marginal` map | Logistic regression |"
     yield "|---|--:|--:|"
-    for name, formula in formulas.items():
-        fit = al.Autologistic.from_formula(formula, area, **analysis.model).fit(seed=1)
-        scores = fit.cross_validate().scores["brier"]
-        yield f"| {name} | {scores['marginal']:.3f} | {scores['logistic']:.3f} |"
+    yield f"| the demo's model | {scores['marginal']:.3f} | {scores['logistic']:.3f} |"

@@ -13,6 +13,7 @@ from reproduce import (
     hughes,
     lim,
     miasojedow,
+    new_places,
     records,
     strong_dependence,
 )
@@ -32,6 +33,7 @@ pages.run(
         "kansas": lim.kansas,
         "gaussian": gaussian.windows,
         "records": records.trees,
+        "new-places": new_places.simulation,
         "wren": records.wren,
         "strong-dependence": strong_dependence.coverage,
         "dynamic-coverage": dynamics.coverage,
