@@ -105,7 +105,7 @@ def test_sites_without_places_need_no_graph():
     plots = DATA.assign(plot=DATA.groupby(["x", "y"]).ngroup()).drop(columns=["x", "y"])
     fit = model(plots, site="plot", colonization="~ temp", fixed=None).fit()
     assert fit.params.to_numpy() == pytest.approx(model(colonization="~ temp").fit().params)
-    with pytest.raises(al.InputError, match="neighbors.. needs links"):
+    with pytest.raises(al.InputError, match="needs links"):
         model(plots, site="plot")
 
 
@@ -124,7 +124,7 @@ REFUSALS = [
     (UNEVEN, {}, "unevenly spaced"),
     (DATA.query("year == 2015"), {}, "two times or more"),
     (DATA, {"step": 2}, "do not reach every time"),
-    (DATA, {"time": "yr"}, "several rows fall in one cell|no column 'yr'"),
+    (DATA, {"time": "yr"}, "no column 'yr'"),
     (DATA, {"extinction": None}, "absent after being present"),
     (RISING, {}, "extinction=None"),
     (DATA, {"colonization": "~ s(neighbors())"}, "inside a function"),
