@@ -1,35 +1,62 @@
-"""What the commands print, and how they end. All of it is plain text, never markup."""
+"""What the commands print, and how they end: as plain text, never markup, or as JSON events."""
 
 import os
 import re
 import signal
 import sys
-import threading
-import time
+import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TextIO
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, NoReturn, TextIO
 
 import typer
 
 import autologistic as al
+from autologistic.cli.blame import option_at_fault
+from autologistic.cli.events import Events, note_values
+from autologistic.cli.stopping import requests_as_interrupts
 
-BAD_INPUT, UNTRUSTED = 2, 3
-# Sent by `kill` and by job schedulers, and when the terminal closes. Windows lacks the second.
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_SECONDS_TO_CLEAN_UP = 2
+FAULT, BAD_INPUT, UNTRUSTED = 1, 2, 3
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_events: ContextVar[Events | None] = ContextVar("events", default=None)
+
+#: A command's notes, and its own keys of the `result` event.
+Outcome = tuple[Iterable["al.Note"], dict[str, Any]]
 
 
 def say(text: object = "") -> None:
-    """Print a result."""
-    _write(sys.stdout, str(text))
+    """Print a result. With --json, it goes into the `summary` of the last event."""
+    if events := _events.get():
+        events.printed.append(str(text))
+        for note in getattr(text, "notes", ()):
+            if isinstance(note, al.Note):
+                events.note(note)
+    else:
+        _write(sys.stdout, str(text))
 
 
 def tell(text: object) -> None:
     """Print a remark about the run."""
     _write(sys.stderr, str(text))
+
+
+def conclude(doubts: Sequence["al.Note"], outcome: Callable[[], Outcome]) -> None:
+    """End a command that has written its results. `outcome` is called only for --json."""
+    if events := _events.get():
+        notes, values = outcome()
+        for note in (*doubts, *notes):
+            events.note(note)
+        events.outcome = {"trusted": not doubts, "doubts": list(map(note_values, doubts)), **values}
+    elif doubts:
+        tell("\n  ".join(["Some results CANNOT BE TRUSTED, and are marked so:", *doubts]))
+        raise typer.Exit(UNTRUSTED)
+
+
+def events_on_stdout(command: str | None) -> Events:
+    return Events(command, partial(_write, sys.stdout))
 
 
 def _write(stream: TextIO, text: str) -> None:
@@ -44,50 +71,60 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 @contextmanager
-def handled() -> Iterator[None]:
-    """Show warnings as sentences; end on bad input, Ctrl-C or SIGTERM with one message."""
-    with warnings.catch_warnings(action="default", category=al.AutologisticWarning):
-        told: set[str] = set()
+def handled(command: str, given: Mapping[str, Any]) -> Iterator[None]:
+    """Show warnings as sentences; end on bad input or a request to stop with one message."""
+    events = events_on_stdout(command) if given.get("json") else None
+    received: list[int] = []
 
-        def show_once(message: object, *_: object, **__: object) -> None:
-            if str(message) not in told:
-                told.add(str(message))
-                tell(f"Warning: {message}")
+    def end(kind: str, message: str, status: int, option: str | None = None) -> NoReturn:
+        if events:
+            events.error(kind, message, status, option)
+        else:
+            tell(f"\n{message}" if kind == "cancelled" else f"Error: {message}")
+        raise typer.Exit(status) from None
 
-        warnings.showwarning = show_once
-        received: list[int] = []
-        try:
-            with _signals_as_interrupts(received):
-                yield
-        except al.InputError as error:
-            tell(f"Error: {error}")
-            raise typer.Exit(BAD_INPUT) from None
-        except KeyboardInterrupt:
-            tell("\nInterrupted. The files that were finished are whole.")
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(_warnings_shown(events))
+            if events:
+                stack.callback(_events.reset, _events.set(events))
+                # What a library prints must not come between the events.
+                stack.enter_context(redirect_stdout(sys.stderr))
+                if given.get("progress") is not False:
+                    stack.enter_context(events.progressing())
+            stack.enter_context(requests_as_interrupts(received))
+            yield
+    except (KeyboardInterrupt, Exception) as error:
+        # A library that is interrupted may raise an error of its own in place of ours.
+        if received or isinstance(error, KeyboardInterrupt):
             # Shells report 128 plus the signal's number: 130 for Ctrl-C, and 143 for SIGTERM.
-            raise typer.Exit(128 + (received[0] if received else signal.SIGINT)) from None
+            status = 128 + (received[0] if received else signal.SIGINT)
+            end("cancelled", "Interrupted. The files that were finished are whole.", status)
+        if isinstance(error, al.InputError):
+            end("input", str(error), BAD_INPUT, option_at_fault(str(error), command, given))
+        if not events:
+            raise
+        traceback.print_exc()
+        end("internal", f"{type(error).__name__}: {error}", FAULT)
+    if events:
+        events.result()
+        if events.outcome.get("doubts"):
+            raise typer.Exit(UNTRUSTED)
 
 
 @contextmanager
-def _signals_as_interrupts(received: list[int]) -> Iterator[None]:
-    """Make a request to stop raise KeyboardInterrupt, so that the run cleans up as on Ctrl-C."""
-    quiet_until = 0.0
+def _warnings_shown(events: Events | None) -> Iterator[None]:
+    told: set[str] = set()
 
-    def interrupt(number: int, _: object) -> None:
-        nonlocal quiet_until
-        # `timeout` sends its signal twice, and the second must not break off the cleaning up.
-        if time.monotonic() >= quiet_until:
-            quiet_until = time.monotonic() + _SECONDS_TO_CLEAN_UP
-            received.append(number)
-            raise KeyboardInterrupt
+    def show_once(warning: Warning | str, *_: object, **__: object) -> None:
+        if events:
+            sentence = next(iter(getattr(warning, "args", ())), None)
+            is_note = isinstance(sentence, al.Note)
+            events.note(sentence if is_note else al.Note("warning", str(warning), "caution"))
+        elif str(warning) not in told:
+            told.add(str(warning))
+            tell(f"Warning: {warning}")
 
-    # Only the main thread may set a handler. A signal that `nohup` ignores stays ignored.
-    is_main = threading.current_thread() is threading.main_thread()
-    ours = [each for each in _STOP_SIGNALS if is_main and signal.getsignal(each) == signal.SIG_DFL]
-    for number in ours:
-        signal.signal(number, interrupt)
-    try:
+    with warnings.catch_warnings(action="default", category=al.AutologisticWarning):
+        warnings.showwarning = show_once
         yield
-    finally:
-        for number in ours:
-            signal.signal(number, signal.SIG_DFL)

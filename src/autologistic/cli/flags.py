@@ -20,7 +20,7 @@ def with_flags(function: Callable[[dict[str, Any]], None]) -> Callable[..., None
 
     @wraps(function)
     def run(**given: Any) -> None:
-        with handled():
+        with handled(function.__name__, given):
             function(given)
 
     # Typer reads a command's flags from its signature.

@@ -9,13 +9,16 @@ import typer
 
 import autologistic as al
 from autologistic.cli.check import check
-from autologistic.cli.console import UNTRUSTED, say, tell
+from autologistic.cli.console import Outcome, conclude, say
 from autologistic.cli.demo import DEMO_OPENING, demo_analysis
 from autologistic.cli.flags import with_flags
+from autologistic.cli.outcomes import of_batch, of_fit, of_prediction
+from autologistic.cli.usage import Commands
 from autologistic.cli.values import keywords_of
 
 app = typer.Typer(
     name="autologistic",
+    cls=Commands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -105,9 +108,16 @@ def _run(analysis: "al.Analysis", given: dict[str, Any]) -> None:
     doubts = analysis.run(
         n_jobs=given["threads"], progress=given["progress"], client=given.get("scheduler"), show=say
     )
-    if doubts:
-        tell("\n  ".join(["Some results CANNOT BE TRUSTED, and are marked so:", *doubts]))
-        raise typer.Exit(UNTRUSTED)
+    conclude(doubts, lambda: _outcome(analysis, doubts))
+
+
+def _outcome(analysis: "al.Analysis", doubts: list["al.Note"]) -> Outcome:
+    out = analysis.out.expanduser()
+    if analysis.prediction is not None:
+        return of_prediction(out, trusted=not doubts)
+    if analysis.batch is None:
+        return of_fit(out)
+    return of_batch(out, include_untrusted=analysis.batch.get("include_untrusted", False))
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
-"""A study area in words: what to look over before fitting."""
+"""What to look over before fitting: a study area in words, and as plain values."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,33 @@ def describe(area: Sites) -> str:
     if area.notes:
         sections.append("\n".join(["Notes", *(_wrapped("  - ", note) for note in area.notes)]))
     return "\n\n".join(sections)
+
+
+def as_values(area: Sites) -> dict[str, Any]:
+    """The description for another program, in values that JSON can hold."""
+    graph, areas = area.graph, area.areas_km2()
+    return {
+        "sites": {
+            "count": area.n_sites,
+            "kind": area._kind,
+            "id": area.frame.index.name,
+            "crs": None if area.crs is None else area.crs.to_string(),
+            "area_km2": None if areas is None else float(np.nansum(areas)),
+            "shape": None if area.grid is None else list(map(int, area.grid.shape)),
+        },
+        "graph": {
+            "rule": graph.description,
+            "links": graph.n_links,
+            "fewest_neighbors": int(graph.degrees.min()),
+            "most_neighbors": int(graph.degrees.max()),
+            "components": graph.n_components,
+            "islands": graph.islands.tolist(),
+            "edge_sites": None if graph.edge is None else int(graph.edge.sum()),
+        },
+        "columns": [
+            {"name": str(name), **_column_values(values)} for name, values in area.frame.items()
+        ],
+    }
 
 
 def _wrapped(label: str, text: str) -> str:
@@ -71,16 +99,32 @@ def _counted(ids: pd.Index) -> str:
     return f"{len(ids):,}: {listing(ids, 6)}" if len(ids) else "none"
 
 
-def _column(values: pd.Series) -> str:
+def _column_values(values: pd.Series) -> dict[str, Any]:
     known = values.dropna()
+    is_number = values.dtype.kind in "iuf"
+    distinct = (known if is_number else known.astype(str)).nunique()
+    found = {"missing": len(values) - len(known), "distinct": distinct}
     if known.empty:
-        return "empty"
+        return {"kind": "empty", **found}
     if is_presence(values):
         states = parse_presence(values)
-        counts = (states == 1).sum(), (states == 0).sum(), np.isnan(states).sum()
-        return "{:,} present, {:,} absent, {:,} not surveyed".format(*counts)
-    if values.dtype.kind in "iuf":
-        text = f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.6g}"
+        present, absent = int((states == 1).sum()), int((states == 0).sum())
+        found["missing"] = len(values) - present - absent
+        return {"kind": "presence", **found, "present": present, "absent": absent}
+    if is_number:
+        figures = {"min": known.min(), "max": known.max(), "mean": known.mean()}
+        return {"kind": "number", **found, **{key: float(x) for key, x in figures.items()}}
+    return {"kind": "classes" if values.dtype == "category" else "text", **found}
+
+
+def _column(values: pd.Series) -> str:
+    known, found = values.dropna(), _column_values(values)
+    if found["kind"] == "empty":
+        return "empty"
+    if found["kind"] == "presence":
+        return "{present:,} present, {absent:,} absent, {missing:,} not surveyed".format(**found)
+    if found["kind"] == "number":
+        text = "{min:.7g} to {max:.7g}, mean {mean:.6g}".format(**found)
     elif names := names_of(values):
         sites = known.value_counts().loc[lambda count: count > 0]
         shown = [
