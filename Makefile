@@ -1,8 +1,10 @@
 PYTHON ?= python3
+# A Python that can import qgis and pytest. By default the system's, which Debian's QGIS uses.
+QGIS_PYTHON ?= $(shell PATH="$$(getconf PATH)" command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test docs notebooks wheel lint bench reproduce
+.PHONY: install demo test docs notebooks wheel plugin test-plugin lint bench reproduce
 
 install: $(INSTALLED)
 
@@ -27,6 +29,14 @@ notebooks: install
 # Builds the wheel, installs it elsewhere, and runs the demo from there.
 wheel: install
 	$(BIN)/python .ci/check_wheel.py
+
+# Builds dist/autologistic-qgis.zip.
+plugin: install
+	$(BIN)/python qgis_plugin/build.py
+
+# Installs that zip in a headless QGIS, and runs every algorithm.
+test-plugin: plugin
+	AUTOLOGISTIC_COMMAND="$(CURDIR)/$(BIN)/autologistic" $(QGIS_PYTHON) -m pytest -q qgis_plugin/tests
 
 lint: install
 	$(BIN)/ruff check .

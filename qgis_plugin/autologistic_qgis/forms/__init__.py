@@ -1,0 +1,1 @@
+"""The parts of the dialogs. Each adds its parameters, and turns their values into arguments."""

@@ -1,0 +1,1 @@
+"""The program `autologistic`: finding it, installing it and running it."""
