@@ -117,6 +117,8 @@ def main():
     except BaseException:
         seen["failure"] = traceback.format_exc()
     Path(TASK["out"], "seen.json").write_text(json.dumps(seen))
+    # QGIS asks before it quits with a task under way, or with a project that is not saved.
+    wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())
     QgsProject.instance().clear()
     iface.actionExit().trigger()
 

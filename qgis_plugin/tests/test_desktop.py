@@ -30,9 +30,17 @@ def test_a_user_installs_the_zip_fits_and_runs_a_batch(land, reference, tmp_path
     variables = {key: value for key, value in os.environ.items() if key not in left_out}
     variables["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
     variables |= {"DESKTOP_TASK": json.dumps(task, default=str), "HOME": str(tmp_path)}
-    command = ["xvfb-run", "--auto-servernum", "qgis", "--nologo", "--noversioncheck"]
+    command = [
+        "xvfb-run",
+        "--auto-servernum",
+        "timeout",
+        "280",
+        "qgis",
+        "--nologo",
+        "--noversioncheck",
+    ]
     command += ["--profiles-path", tmp_path, "--code", Path(__file__).with_name("desktop.py")]
-    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=280)
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert "failure" not in seen, seen["failure"]

@@ -1,5 +1,6 @@
 """Bad input shows a message in the dialog's terms, and cancelling leaves nothing behind."""
 
+import shlex
 import shutil
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from driving import Log, children, groups, opened, run
 from qgis.core import QgsProcessingException
 
+from autologistic_qgis import carrying
 from autologistic_qgis.program import processes
 
 
@@ -70,10 +72,22 @@ def test_cancelling_leaves_no_process_and_no_layer(land, tmp_path, stage):
     assert [file.name for file in tmp_path.iterdir()] == ["fit.alfit"] * (stage == "Writing…")
 
 
-def test_a_child_that_does_not_listen_is_killed(tmp_path, monkeypatch):
+DEAF = """
+import json, pathlib, sys, time
+if "--version" in sys.argv:
+    sys.exit(print("autologistic", sys.argv[1]))
+pathlib.Path(sys.argv[2], ".writing-0").mkdir()
+print(json.dumps({"event": "progress", "stage": "writing", "share": 0.9}))
+time.sleep(600)
+"""
+
+
+def test_a_program_that_does_not_stop_is_killed_and_its_drafts_removed(land, tmp_path, monkeypatch):
+    deaf = [sys.executable, "-c", DEAF, carrying.version(), str(tmp_path)]
+    monkeypatch.setenv("AUTOLOGISTIC_COMMAND", shlex.join(deaf))
     monkeypatch.setattr(processes, "_SECONDS_TO_STOP", 0.2)
-    before, lines = children(), []
-    deaf = [sys.executable, "-c", "import time; print('here'); time.sleep(600)"]
-    with pytest.raises(processes.CancelledError):
-        processes.run(deaf, lines.append, lambda: bool(lines), tmp_path / "cancel")
-    assert children() == before
+    before = children()
+    assert not run(
+        "fit", Log(cancel_at="Writing…"), INPUT=land.sites, RESPONSE="wren", OUT=tmp_path
+    )
+    assert children() == before and not list(tmp_path.iterdir())

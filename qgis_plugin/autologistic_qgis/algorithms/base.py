@@ -22,7 +22,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import carrying, loading
 from ..forms.form import MORE_OPTIONS, Form, text
 from ..forms.request import Request
-from ..program.processes import CancelledError
+from ..program.processes import CancelledError, KilledError
 
 Result = dict[str, Any]
 
@@ -114,7 +114,9 @@ class Analysis(Algorithm):
             self._refuse_open_layers(request)
             own = self.arguments(request)
             result = request.run([self.command, *own, *request.direct(), *request.more_options()])
-        except CancelledError:
+        except CancelledError as error:
+            if isinstance(error, KilledError):
+                _remove_drafts(request.out)
             feedback.pushInfo("Cancelled.")
             return {}
         finally:
@@ -151,3 +153,9 @@ class Analysis(Algorithm):
             found = (layer for layer in result["layers"] if layer["role"] == role)
             outputs[name] = next(map(loading.source_of, found), None)
         return {**outputs, **self.outputs(request, result)}
+
+
+def _remove_drafts(out: Path) -> None:
+    """The program writes each file in a hidden folder, and moves it out once it is whole."""
+    for draft in (*out.glob(".writing-*"), *out.glob("species/*/.writing-*")):
+        shutil.rmtree(draft, ignore_errors=True)

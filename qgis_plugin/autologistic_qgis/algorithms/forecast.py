@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingException, QgsProcessingParameterBoolean
 from ..forms import model, scenarios, sites, surveys
 from ..forms.form import Form, explained, field, menu, number, text
 from ..forms.request import Request
+from .base import Result
 from .fit import Reporting
 
 _SPREADS = {
@@ -37,7 +38,7 @@ class Forecast(Reporting):
         ("arrival", "ARRIVAL", "Time of arrival"),
         ("fitted", "FITTED", "Probabilities at the surveyed times"),
     )
-    replaced = ("fitted.*", "forecast*", "arrival*")
+    replaced = ("fitted.*", "forecast[.-]*", "arrival[.-]*")
 
     def fill(self, form: Form) -> None:
         sites.add_layers(form)
@@ -88,7 +89,7 @@ class Forecast(Reporting):
         covariates = [*model.names_in(colonization), *model.names_in(extinction)]
         return arguments + scenarios.arguments(request, list(dict.fromkeys(covariates)))
 
-    def group_title(self, request: Request, result) -> str:
+    def group_title(self, request: Request, result: Result) -> str:
         return request.text("TITLE") or "Forecast"
 
     def _formulas(self, request: Request) -> tuple[str, str]:

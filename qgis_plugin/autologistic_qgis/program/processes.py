@@ -26,6 +26,10 @@ class CancelledError(Exception):
     """The user cancelled, and the child has ended."""
 
 
+class KilledError(CancelledError):
+    """The child had to be killed, so it has not cleaned up."""
+
+
 @dataclass(frozen=True)
 class Ending:
     status: int
@@ -92,7 +96,7 @@ def run(
                     cancel_file.touch()
                     with suppress(subprocess.TimeoutExpired):
                         child.wait(_SECONDS_TO_STOP)
-                raise CancelledError
+                raise KilledError if child.poll() is None else CancelledError
             try:
                 stream, line = lines.get(timeout=_SECONDS_BETWEEN_LOOKS)
             except queue.Empty:
