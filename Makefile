@@ -4,7 +4,8 @@ QGIS_PYTHON ?= $(shell PATH="$$(getconf PATH)" command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test docs notebooks wheel plugin test-plugin lint bench reproduce
+.PHONY: install demo test docs notebooks wheel lint bench reproduce
+.PHONY: plugin test-plugin test-plugin-setup test-plugin-algorithms
 
 install: $(INSTALLED)
 
@@ -34,9 +35,18 @@ wheel: install
 plugin: install
 	$(BIN)/python qgis_plugin/build.py
 
-# Installs that zip in a headless QGIS, and runs every algorithm.
+# Installs that zip in QGIS, and runs every algorithm. The tests run in two halves at once.
 test-plugin: plugin
-	AUTOLOGISTIC_COMMAND="$(CURDIR)/$(BIN)/autologistic" $(QGIS_PYTHON) -m pytest -q qgis_plugin/tests
+	$(MAKE) --jobs 2 --keep-going --no-print-directory test-plugin-setup test-plugin-algorithms
+
+IN_QGIS = AUTOLOGISTIC_COMMAND="$(CURDIR)/$(BIN)/autologistic" $(QGIS_PYTHON) -m pytest -q qgis_plugin/tests
+OF_SETUP := test_setup.py or test_desktop.py or test_mistakes.py
+
+test-plugin-setup:
+	$(IN_QGIS) -k "$(OF_SETUP)"
+
+test-plugin-algorithms:
+	$(IN_QGIS) -k "not ($(OF_SETUP))"
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """From a QGIS that has only the zip to a styled map, and each way in which that can fail."""
 
 import os
+import shutil
 import socket
 import sys
 from pathlib import Path
@@ -22,6 +23,7 @@ def _nothing_installed(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", os.pathsep.join(kept))
     yield
     finding.remember("")
+    shutil.rmtree(installing.home(), ignore_errors=True)
 
 
 def program(folder, prints):

@@ -27,7 +27,7 @@ class SetUp(Algorithm):
     key, title = "setup", "Set up autologistic"
     about = (
         "Installs the program that does the computing. Leave both boxes empty, and press Run.\n"
-        "It downloads about 300 MB of numerical libraries, and takes about 1 GB in a folder of "
+        "It downloads the numerical libraries, which take about 1.3 GB in a folder of "
         "its own, in your QGIS profile. Nothing is added to QGIS's Python. It needs Python 3.11 "
         "or later on this computer, and looks for that by itself.\n"
     )

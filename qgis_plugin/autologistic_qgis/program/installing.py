@@ -157,7 +157,7 @@ def _step(command: Sequence[str], aim: str, feedback: QgsProcessingFeedback) -> 
 
 def _failure(aim: str, printed: str) -> QgsProcessingException:
     if _NO_ROOM.search(printed):
-        advice = f"The disk is full. Free 1.5 GB on the one that holds '{home()}'."
+        advice = f"The disk is full. Free 2 GB on the one that holds '{home()}'."
     elif _NO_NETWORK.search(printed):
         advice = (
             "The package index cannot be reached. Connect to the internet. Behind a proxy, set "
