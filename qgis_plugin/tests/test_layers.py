@@ -1,5 +1,7 @@
 """The program gets what QGIS shows, and not just the file behind it."""
 
+import random
+
 import pytest
 from driving import Log, column, opened, record, run
 from landscape import COLUMNS, SITES
@@ -56,6 +58,26 @@ def test_a_memory_layer_with_a_virtual_field_counts_and_classes(land, project):
     fit = record(found["OUT"])
     assert fit["formula"] == "pairs > 0 ~ `tree cover` + I(`tree cover`**2) + soil"
     assert fit["n_sites"] == SITES and sum("soil" in name for name in fit["params"]) == 2
+
+
+def test_a_table_with_coordinates_and_no_shapes(tmp_path):
+    lines = [f"{14 + col / 10},{50 + row / 10}" for row in range(3) for col in range(4)]
+    (tmp_path / "cells.csv").write_text("\n".join(["lon,lat", *lines]))
+    found = run("neighborhood", INPUT=opened(tmp_path / "cells.csv"))
+    assert found["LINK_COUNT"] == 3 * 3 + 2 * 4
+
+
+def test_a_table_of_visits_adds_detection(land, project):
+    fields = "field=square:string&field=seen:int&field=wind:double"
+    visits, rng = QgsVectorLayer(f"None?{fields}", "visits", "memory"), random.Random(3)
+    for code, wren in [*zip(column(land.sites, "code"), column(land.sites, "wren"))] * 4:
+        feature, wind = QgsFeature(visits.fields()), rng.random()
+        feature.setAttributes([code, int(wren and rng.random() > 0.6 * wind), wind])
+        visits.dataProvider().addFeature(feature)
+    values = {"VISITS": project.addMapLayer(visits), "OUTCOME": "seen", "SITE": "square"}
+    values |= {"DETECTION_FIELDS": ["wind"], "SEED": 1, "EXTRA": "--fixed eta=0"}
+    fit = record(run("fit", INPUT=land.sites, ID="code", **values)["OUT"])
+    assert fit["formula"] == "seen ~ 1" and fit["params"]["detect[wind]"] < 0
 
 
 def test_invalid_shapes_and_a_field_called_fid_are_copied_as_they_are(tmp_path):
