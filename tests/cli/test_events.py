@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+import warnings
 from itertools import pairwise
 from pathlib import Path
 
@@ -66,7 +67,7 @@ def test_a_fit_and_a_prediction_tell_their_stages_notes_layers_and_figures():
         ("fitted.gpkg", "fitted", "present"),
         ("scenario-très-chaud.gpkg", "scenario", "Très chaud"),
     ]
-    assert "Autologistic regression" in result["summary"]
+    assert "Intercept" in result["summary"]
 
     result = run("predict", "out", "in.gpkg", "--out", "there.gpkg", "--interval", 0)[-1]
     (layer,) = result["layers"]
@@ -151,6 +152,17 @@ def test_a_fault_of_ours_is_an_event_and_a_stray_print_is_none(monkeypatch):
     monkeypatch.setattr(al.Analysis, "read", broken)
     error = run("check", "in.gpkg", status=1)[-1]
     assert error["kind"] == "internal" and error["message"].startswith("ZeroDivisionError")
+
+
+def test_a_warning_keeps_its_code_and_level(monkeypatch):
+    def read(self, real=al.Analysis.read):
+        for sentence in (al.Note("islands", "Alone.", "problem"), "No code.", "No code."):
+            warnings.showwarning(al.AutologisticWarning(sentence), None, "", 0)
+        return real(self)
+
+    monkeypatch.setattr(al.Analysis, "read", read)
+    notes = [(each["code"], each["level"]) for each in of_kind(run("check", "in.gpkg"), "note")]
+    assert notes == [("islands", "problem"), ("warning", "caution")]
 
 
 def test_progress_goes_on_while_the_work_says_nothing(monkeypatch):

@@ -116,14 +116,13 @@ def handled(command: str, given: Mapping[str, Any]) -> Iterator[None]:
 def _warnings_shown(events: Events | None) -> Iterator[None]:
     told: set[str] = set()
 
-    def show_once(warning: Warning | str, *_: object, **__: object) -> None:
+    def show_once(message: object, *_: object, **__: object) -> None:
         if events:
-            sentence = next(iter(getattr(warning, "args", ())), None)
-            is_note = isinstance(sentence, al.Note)
-            events.note(sentence if is_note else al.Note("warning", str(warning), "caution"))
-        elif str(warning) not in told:
-            told.add(str(warning))
-            tell(f"Warning: {warning}")
+            notes = (each for each in getattr(message, "args", ()) if isinstance(each, al.Note))
+            events.note(next(notes, al.Note("warning", str(message), "caution")))
+        elif str(message) not in told:
+            told.add(str(message))
+            tell(f"Warning: {message}")
 
     with warnings.catch_warnings(action="default", category=al.AutologisticWarning):
         warnings.showwarning = show_once

@@ -61,7 +61,7 @@ def _graph_layers(area: Sites) -> dict[str, gpd.GeoDataFrame]:
     if area.crs is not None and area.crs.is_geographic:
         # A link across the date line takes the short way.
         ends[:, 0] -= 360 * np.round((ends[:, 0] - starts[:, 0]) / 360)
-    is_placed = np.isfinite(centres).all(axis=1)
+    is_placed = np.isfinite(centres[:, 0]) & np.isfinite(centres[:, 1])
     is_drawn = is_placed[pairs.row] & is_placed[pairs.col]
     lines = np.full(pairs.nnz, None)
     lines[is_drawn] = shapely.linestrings(np.stack([starts, ends], axis=1)[is_drawn])
