@@ -67,7 +67,9 @@ def test_a_layer_that_is_open_is_not_replaced(land, reference, tmp_path):
 def test_cancelling_leaves_no_process_and_no_layer(land, tmp_path, stage):
     before, log = children(), Log(cancel_at=stage)
     values = {"INPUT": land.sites, "FORMULA": "wren ~ row", "OUT": tmp_path}
-    assert not run("fit", log, **values, METHOD="bayes" if stage == "Fitting…" else "mcml")
+    if stage == "Fitting…":
+        values |= {"METHOD": "sa", "EXTRA": "--effort 1e5 --option precision=0.0001"}
+    assert not run("fit", log, **values)
     assert children() == before and not groups() and "Cancelled." in log.lines
     assert [file.name for file in tmp_path.iterdir()] == ["fit.alfit"] * (stage == "Writing…")
 

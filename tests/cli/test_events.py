@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -18,7 +19,7 @@ from simulated_area import squares
 from typer.testing import CliRunner
 
 import autologistic as al
-from autologistic.cli import events
+from autologistic.cli import events, stopping
 from autologistic.cli.main import app
 from autologistic.progress import Progress, Tracker, begin_stage, show_progress, tracked
 
@@ -190,7 +191,8 @@ def test_a_share_follows_the_count_where_there_is_one_and_else_the_time():
 
 
 def test_a_file_cancels_the_run_without_a_signal():
-    command = [sys.executable, "-m", "autologistic", *FIT, "--method", "bayes", "--json"]
+    endless = ["--method", "sa", "--effort", "1e5", "--option", "precision=0.0001"]
+    command = [sys.executable, "-m", "autologistic", *FIT, *endless, "--json"]
     variables = os.environ | {"AUTOLOGISTIC_CANCEL_FILE": "stop"}
     with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True) as child:
         lines = []
@@ -201,3 +203,16 @@ def test_a_file_cancels_the_run_without_a_signal():
     error = parsed("".join(lines))[-1]
     assert (error["kind"], error["status"], child.returncode) == ("cancelled", 143, 143)
     assert not Path("out").exists()
+
+
+def test_a_request_that_python_swallows_is_made_again(monkeypatch):
+    class Callback:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(stopping, "_SECONDS_TO_CLEAN_UP", 1e6)
+    with stopping.requests_as_interrupts(received := []):
+        Callback()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+    assert len(received) == 2

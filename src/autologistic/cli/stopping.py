@@ -3,10 +3,12 @@
 import _thread
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from autologistic.cli.events import repeating
 
@@ -31,6 +33,16 @@ def requests_as_interrupts(received: list[int]) -> Iterator[None]:
             received.append(number)
             raise KeyboardInterrupt
 
+    usual_hook = sys.unraisablehook
+
+    def on_swallowed(error: Any) -> None:
+        # Python drops an exception from a callback, as in numba's loader. No cleaning up has begun.
+        nonlocal quiet_until
+        if error.exc_type is KeyboardInterrupt:
+            quiet_until = 0.0
+        else:
+            usual_hook(error)
+
     # An analysis file changes the working folder, so the path is fixed now.
     file = os.environ.get(CANCEL_FILE) and os.path.abspath(os.environ[CANCEL_FILE])  # noqa: PTH100
 
@@ -44,9 +56,11 @@ def requests_as_interrupts(received: list[int]) -> Iterator[None]:
     ours = [each for each in _STOP_SIGNALS if is_main and signal.getsignal(each) == signal.SIG_DFL]
     for number in ours:
         signal.signal(number, interrupt)
+    sys.unraisablehook = on_swallowed
     try:
         with repeating(look, _SECONDS_BETWEEN_LOOKS) if file else nullcontext():
             yield
     finally:
+        sys.unraisablehook = usual_hook
         for number in ours:
             signal.signal(number, signal.SIG_DFL)
