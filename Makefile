@@ -1,8 +1,11 @@
 PYTHON ?= python3
+# A Python that can import qgis and pytest. By default the system's, which Debian's QGIS uses.
+QGIS_PYTHON ?= $(shell PATH="$$(getconf PATH)" command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
 .PHONY: install demo test docs notebooks wheel lint bench reproduce
+.PHONY: plugin test-plugin test-plugin-setup test-plugin-algorithms
 
 install: $(INSTALLED)
 
@@ -27,6 +30,23 @@ notebooks: install
 # Builds the wheel, installs it elsewhere, and runs the demo from there.
 wheel: install
 	$(BIN)/python .ci/check_wheel.py
+
+# Builds dist/autologistic-qgis.zip.
+plugin: install
+	$(BIN)/python qgis_plugin/build.py
+
+# Installs that zip in QGIS, and runs every algorithm. The tests run in two halves at once.
+test-plugin: plugin
+	$(MAKE) --jobs 2 --keep-going --no-print-directory test-plugin-setup test-plugin-algorithms
+
+IN_QGIS = AUTOLOGISTIC_COMMAND="$(CURDIR)/$(BIN)/autologistic" $(QGIS_PYTHON) -m pytest -q qgis_plugin/tests
+OF_SETUP := test_setup.py or test_desktop.py or test_mistakes.py
+
+test-plugin-setup:
+	$(IN_QGIS) -k "$(OF_SETUP)"
+
+test-plugin-algorithms:
+	$(IN_QGIS) -k "not ($(OF_SETUP))"
 
 lint: install
 	$(BIN)/ruff check .
