@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -261,8 +262,10 @@ def test_demo(tmp_path):
     found = record(tmp_path)
     assert result.exit_code == 0
     assert "itself modelled" in " ".join(result.stdout.split())
-    assert found["describes_map"] and "Checks that the fit failed" not in result.stdout
-    assert found["conf_int"]["eta"][0] > 0
-    mild, strong = (each["range"]["change"]["estimate"] for each in found["scenarios"].values())
-    assert abs(strong) > abs(mild) > 0
+    assert len(result.output.splitlines()) <= 40
+    assert found["trusted"] and found["conf_int"]["eta"][0] > 0
+    theirs, ours = re.search(
+        r"fills in (\d+) .* gets (\d+) ", " ".join(result.stdout.split())
+    ).groups()
+    assert int(ours) < int(theirs) and "times too small" in result.stdout
     assert {"observed.png", "fitted.png", "report.html"} <= set(found["files"])

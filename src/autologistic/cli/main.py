@@ -10,7 +10,7 @@ import typer
 import autologistic as al
 from autologistic.cli.check import check
 from autologistic.cli.console import Outcome, conclude, say
-from autologistic.cli.demo import DEMO_OPENING, demo_analysis
+from autologistic.cli.demo import DEMO_OPENING, against_logistic, demo_analysis
 from autologistic.cli.flags import with_flags
 from autologistic.cli.outcomes import of_batch, of_fit, of_prediction
 from autologistic.cli.usage import Commands
@@ -57,9 +57,10 @@ def fit(given: dict[str, Any]) -> None:
 @app.command()
 @with_flags
 def demo(given: dict[str, Any]) -> None:
-    """Run the bundled example: white-tailed deer under two climates."""
+    """Run the bundled example: white-tailed deer, now and in a warmer climate."""
     say(DEMO_OPENING)
     _run(demo_analysis(given["out"]), given)
+    say(f"\n{against_logistic(al.load(given['out']))}")
 
 
 @app.command()
@@ -104,7 +105,10 @@ def run(given: dict[str, Any]) -> None:
 
 def _run(analysis: "al.Analysis", given: dict[str, Any]) -> None:
     seed = analysis.seed if given["seed"] is None else given["seed"]
-    analysis = replace(analysis, seed=seed, command=shlex.join(["autologistic", *sys.argv[1:]]))
+    command = shlex.join(["autologistic", *sys.argv[1:]])
+    # A program that reads the events gets every note.
+    verbose = given["verbose"] or given["json"]
+    analysis = replace(analysis, seed=seed, command=command, verbose=verbose)
     doubts = analysis.run(
         n_jobs=given["threads"], progress=given["progress"], client=given.get("scheduler"), show=say
     )
