@@ -17,6 +17,8 @@ from autologistic.gis.output import atomic_path, write_layer
 
 SOURCE = Path(al.__file__).parent
 INTERNAL = {"to_arrays", "from_arrays", "family", "parameter_draws"}
+# What only the commands need: their options, their progress, and what `check` shows.
+FOR_THE_COMMAND_LINE = ("analysis.options", "progress", "gis.description")
 
 
 def public_callables():
@@ -51,7 +53,8 @@ def test_the_command_line_uses_only_the_public_interface():
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("autologistic."):
                 is_own = node.module.startswith("autologistic.cli.")
-                assert is_own or node.module.endswith(("output", "analysis.options"))
+                is_output = node.module.startswith("autologistic.gis.output")
+                assert is_own or is_output or node.module.endswith(FOR_THE_COMMAND_LINE)
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
                 assert not re.match("_[a-z]", node.attr), f"{file.name}: {node.attr}"
 

@@ -14,7 +14,7 @@ from autologistic.errors import InputError
 from autologistic.gis import StudyArea
 from autologistic.gis.output.folders import hold_folder
 from autologistic.notes import Note
-from autologistic.progress import show_progress
+from autologistic.progress import begin_stage, show_progress
 from autologistic.records import recast
 from autologistic.text import FilePath, existing_file
 from autologistic.threads import limit_threads
@@ -153,6 +153,7 @@ class Analysis(Instructions):
         folder = self.file.parent if self.file else Path()
         out = self.out.expanduser()
         with chdir(folder), limit_threads(n_jobs), show_progress(progress):
+            begin_stage("reading", until=0.1)
             if self.prediction is not None:
                 return run_prediction(self, show, **self.prediction)
             with hold_folder(out):

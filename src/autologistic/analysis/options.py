@@ -224,7 +224,8 @@ _SCHEDULER = Option("scheduler", "ADDRESS", "A Dask scheduler for species, repli
 COMMANDS: dict[str, tuple[Option, ...]] = {
     "check": (
         _DATA,
-        Option("plot", "FILE.png", "Draw the links, islands and edge sites.", "path"),
+        Option("plot", "FILE.png", "Draw the links, islands and edge sites; .gpkg for layers.",
+               "path"),
         Option("weights", "FILE.gal", "Write the links as a GAL or GWT file.", "path"),
         *_READING, _JSON,
     ),

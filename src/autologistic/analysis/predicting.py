@@ -20,6 +20,7 @@ from autologistic.gis.strips import Strips
 from autologistic.notes import Note
 from autologistic.prediction.layers import write_predictions
 from autologistic.prediction.probabilities import MapRequest
+from autologistic.progress import begin_stage
 from autologistic.text import FilePath
 
 
@@ -37,6 +38,7 @@ def run_prediction(
     fit = load(file)
     check_target(out, [file])
     places = _places(analysis, fit.model._inputs.response)
+    begin_stage("predicting", until=0.99)
     if isinstance(fit, GaussianFit):
         if kind != "marginal" or transfer or range_size or score:
             raise refusal("--kind, --transfer, --range-size or --score", "gaussian-presence")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from autologistic.notes import Note
+from autologistic.notes import Note, about, serious
 from autologistic.report.grid import GridMaps
-from autologistic.report.results import Results
+from autologistic.report.results import Results, slugs_of
 from autologistic.scenarios.maps import ScenarioMaps
 from autologistic.version import __version__
 
@@ -54,7 +54,45 @@ def fit_record(results: Results, doubts: Sequence[Note], files: Sequence[str]) -
         "score": results.score and results.score.scores.to_dict("index"),
         "settings": results.settings,
         "files": list(files),
+        "layers": _layers(results),
+        "findings": [
+            {"code": note.code, "level": note.level, "text": note.text}
+            for note in _findings(results)
+        ],
     }
+
+
+def _layers(results: Results) -> dict[str, dict[str, Any]]:
+    """What each layer shows, by the name of its files without their ending."""
+    response, layers = results.fit.model._inputs.response, {}
+    if results.grid:
+        is_trusted = results.fit.converged and results.grid.reliable
+        layers["predicted"] = {"role": "predicted", "name": response, "trusted": is_trusted}
+    for stem, each in results.own_record().get("forecasts", {}).items():
+        values = {"name": each["scenario"], "trusted": results.fit.converged and each["reliable"]}
+        for role in ("forecast", "arrival"):
+            layers[role + stem.removeprefix("forecast")] = {"role": role, **values}
+    layers["fitted"] = {"role": "fitted", "name": response, "trusted": results.trusted}
+    slugs = slugs_of([each.name for each in results.projections])
+    for slug, each in zip(slugs, results.projections, strict=True):
+        is_trusted = results.fit.converged and each.reliable
+        layers[f"scenario-{slug}"] = {"role": "scenario", "name": each.name, "trusted": is_trusted}
+    return layers
+
+
+def _findings(results: Results) -> list[Note]:
+    """Every note that the summaries print."""
+    fit = results.fit
+    notes = [*fit.model.notes, *fit.warnings, *fit.adjustments]
+    notes += results.grid.notes if results.grid else []
+    for each in results.projections:
+        notes += about(f"Scenario '{each.name}'", [*each.warnings, *each.notes])
+    notes += [note for own in results.other_topics().values() for note in own]
+    if results.score:
+        notes += [*results.score.verdicts, *results.score.warnings]
+    if fit.converged and results.checks:
+        notes += serious(results.checks.verdicts)
+    return notes
 
 
 def _grid(grid: GridMaps) -> dict[str, Any]:

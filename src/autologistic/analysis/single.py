@@ -32,6 +32,7 @@ from autologistic.gis.output.folders import UNFINISHED, mark_unfinished
 from autologistic.inputs.elsewhere import has_covariates, in_crs_of, inputs_at
 from autologistic.inputs.modelled import Modelled
 from autologistic.notes import Note, about, caution, problem, serious
+from autologistic.progress import begin_stage
 from autologistic.report.kinds import results_of
 from autologistic.report.outputs import OF_CROSS_VALIDATION, REPORT, write_results
 from autologistic.report.results import Results
@@ -56,6 +57,7 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
     shared = {"client": client} if client and analysis.options.get("bootstrap") else {}
     if client and not shared and not analysis.cross_validate:
         warn(["One fit has no use for a scheduler without --bootstrap or --cross-validate."])
+    begin_stage("fitting", until=0.3)
     fit = fit_of(model, analysis.method, seed, {**analysis.options, **shared})
     earlier = _save_first(fit, out)
     projections = _projected(fit, scenarios, analysis, analysis._projecting, grid, show)
@@ -70,10 +72,12 @@ def run_fit(analysis: Instructions, formula: str, client: Client, show: Show) ->
         grid=grid,
         interval=analysis.interval,
     )
+    begin_stage("writing", until=0.75 if analysis.cross_validate else 0.99)
     failures = _score_on(survey, results, show)
     written = _write(results, out, show)
     if analysis.cross_validate:
         # It takes the longest, so all else is on disk before it starts.
+        begin_stage("validating", until=0.99, counted_by="Cross-validation")
         results, failed = _validated(results, client, show)
         failures += failed
         written += (
@@ -127,6 +131,7 @@ def run_saved(analysis: Instructions, show: Show) -> list[Note]:
         grid=grid,
         interval=analysis.interval,
     )
+    begin_stage("writing", until=0.99)
     with together():
         discard(check_target(out / record.FILE_NAME, area.sources))
         written = _write(results, out, show)
@@ -203,9 +208,11 @@ def _projected(
 ) -> list[ScenarioMaps[Any]] | list[Forecast]:
     show(fit.summary())
     if isinstance(fit, DynamicFit):
+        begin_stage("forecasting", until=0.6)
         return series.forecasts_of(fit, analysis, show)
     projections = []
     for scenario in scenarios:
+        begin_stage("projecting", until=0.6)
         projections.append(projection_of(fit, scenario, options, grid, analysis._dispersal))
         show(f"\n{projections[-1].summary()}")
     return projections

@@ -32,7 +32,7 @@ from autologistic.inputs.shorthand import POSITION, without_dots
 from autologistic.inputs.visits import parse_counts
 from autologistic.notes import Note, Notes, serious
 from autologistic.prediction.extent import Threshold
-from autologistic.progress import show_progress
+from autologistic.progress import begin_stage, show_progress
 from autologistic.scenarios.futures import loaded
 from autologistic.scenarios.run import ProjectionOptions
 from autologistic.scenarios.scenario import Scenario, as_scenarios
@@ -158,6 +158,7 @@ def fit_many(
                 found = _of_one_map(formula, read, chosen, settings, shared, changes, projecting)
         setup, responses, names, unreadable, told = found
         run = _Worklist(setup, None if path is None else BatchFolder(path, setup, maps))
+        begin_stage("fitting", until=0.95, counted_by="Species")
         with limit_threads(n_jobs), show_progress(progress):
             results = run.results(responses, unreadable, client)
         run.notes += told
@@ -166,6 +167,7 @@ def fit_many(
             setup, responses, {n: results[n] for n in order}, run.notes, include_untrusted
         )
         if run.folder is not None:
+            begin_stage("writing", until=0.99)
             run.folder.finish(batch)
     warn([*batch.warnings, *serious(run.notes)])
     return batch

@@ -32,10 +32,12 @@ def demo_analysis(out: Path) -> "al.Analysis":
     )
 
 
-def against_logistic(fit: "al.Fit") -> str:
-    """What the same formula would get wrong without dependence."""
+def against_logistic(out: Path) -> str:
+    """What the formula of the fit in this folder would get wrong without dependence."""
+    fit = al.load(out)
+    assert isinstance(fit, al.Fit)
     with warnings.catch_warnings(action="ignore", category=al.AutologisticWarning):
-        plain = fit.model.with_settings(fixed={"eta": 0}).fit(seed=fit.seed)
+        plain = fit.refit(fit.model.with_settings(fixed={"eta": 0}))
         (least, most), (hidden, ours, theirs) = _understatement(fit, plain), _gaps_filled(fit)
     points = (
         f"It fits worse, by {plain.aic - fit.aic:,.0f} in AIC.",
@@ -63,7 +65,7 @@ def _gaps_filled(fit: "al.Fit") -> tuple[int, int, int]:
     import numpy as np
 
     is_hidden = np.random.default_rng(fit.seed).random(fit.model.n_sites) < 0.5
-    partial = fit.model.with_response(np.where(is_hidden, np.nan, fit.model.y)).fit(seed=fit.seed)
+    partial = fit.refit(fit.model.with_response(np.where(is_hidden, np.nan, fit.model.y)))
     found = partial.score(fit.model.input_area.subset(is_hidden)).predictions
     wrong = (found[["filled", "no dependence"]] > 0.5).ne(found["observed"] == 1, axis=0).sum()
     return len(found), int(wrong["filled"]), int(wrong["no dependence"])

@@ -60,7 +60,7 @@ def demo(given: dict[str, Any]) -> None:
     """Run the bundled example: white-tailed deer, now and in a warmer climate."""
     say(DEMO_OPENING)
     _run(demo_analysis(given["out"]), given)
-    say(f"\n{against_logistic(al.load(given['out']))}")
+    say(f"\n{against_logistic(given['out'])}")
 
 
 @app.command()
