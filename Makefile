@@ -4,7 +4,7 @@ QGIS_PYTHON ?= $(shell PATH="$$(getconf PATH)" command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test docs notebooks wheel lint bench reproduce
+.PHONY: install demo test docs site notebooks wheel lint bench reproduce
 .PHONY: plugin test-plugin test-plugin-setup test-plugin-algorithms
 
 install: $(INSTALLED)
@@ -23,6 +23,10 @@ test: install
 # Runs the examples of README.md and docs/.
 docs: install
 	$(BIN)/pytest -q --numprocesses 2 -m examples tests/test_docs.py
+
+# Builds the manual as site/index.html, with no network. A broken link fails it.
+site: install
+	$(BIN)/python -m website
 
 notebooks: install
 	$(BIN)/pytest -q --numprocesses 2 --nbmake --nbmake-timeout 600 notebooks
