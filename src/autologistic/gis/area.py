@@ -270,7 +270,7 @@ class StudyArea(Sites):
             By default it is one called `name`, or under a usual name such as "occurrenceStatus".
         species : str or list of str, optional
             The species to take from a source that holds several. Those in a list, or that match a
-            pattern such as "Quercus *", are pooled.
+            pattern such as ``"Quercus *"``, are pooled.
         species_column : str, optional
             The column that names the species, if its own name is unusual.
         xy : (str, str), optional
