@@ -77,6 +77,10 @@ class ContractedLikelihood:
         self.contractors |= finer
         return bool(finer)
 
+    def cut_at(self, level: int) -> None:
+        """Use this place in `CUTS` from now on."""
+        self.contractors = {at: replace(each, level=level) for at, each in self.contractors.items()}
+
     def at(self, theta: Floats, same_flows: bool = False) -> Slope:
         sums = {}
         for position, contractor in self.contractors.items():
@@ -116,35 +120,44 @@ class ContractedLikelihood:
         error = sum(abs(self.terms[at].weight) * part.log_error for at, part in parts.items())
         return TwoSweeps(slope, other, parts, main, error)
 
-    def information(self, theta: Floats, metric: Floats) -> tuple[Floats, float]:
+    def information(
+        self, theta: Floats, metric: Floats, check: TwoSweeps | None = None
+    ) -> tuple[Floats, float]:
         """Minus the Hessian, by differences of the gradient, and its relative error.
 
         Unlike the covariance of some draws, it counts the rare maps in which a patch has flipped.
         `metric` is a rough value, which sets the steps. The error is the lack of symmetry.
+        A `check` at `theta` may spare one contraction.
         """
         values, vectors = np.linalg.eigh(metric)
         lengths = np.minimum(_DIFFERENCE / np.sqrt(np.abs(values)), _LONGEST_DIFFERENCE)
         steps = vectors * lengths
-        with Progress("Standard errors", len(theta) + 1, "contraction") as progress:
+        known = [check.slope.gradient] if check and self._would_repeat(check) else []
+        wanted = [0 * theta, *steps.T][len(known) :]
+        with Progress("Standard errors", len(wanted), "contraction") as progress:
 
             def gradient(step: Floats) -> Floats:
                 found = self.copy().at(theta + step, same_flows=True).gradient
                 progress.advance()
                 return found
 
-            here, *around = side_by_side(gradient, [0 * theta, *steps.T], self.model.n_sites)
-        self.evaluations += len(theta) + 1
+            here, *around = known + side_by_side(gradient, wanted, self.model.n_sites)
+        self.evaluations += len(wanted)
         on_steps = (here - np.array(around)) @ steps
         scales = np.sqrt(np.abs(np.diag(on_steps))) + 1e-300
         error = float(np.abs((on_steps - on_steps.T) / np.outer(scales, scales)).max()) / 2
         inverse = (vectors / lengths).T
         return inverse.T @ (on_steps + on_steps.T) @ inverse / 2, error
 
+    def _would_repeat(self, check: TwoSweeps) -> bool:
+        """Differences need the same cuts on both sides, or the cuts' errors would not cancel."""
+        return all(self.contractors[at].made(part.contraction) for at, part in check.parts.items())
+
     def point(self, check: TwoSweeps) -> Point:
         """With the information, where no guess at it is at hand."""
         slope, theta = check.slope, check.slope.theta
-        rough, _ = self.information(theta, 100 * self.model.n_sites * np.eye(len(theta)))
-        information, _ = self.information(theta, rough)
+        rough, _ = self.information(theta, 100 * self.model.n_sites * np.eye(len(theta)), check)
+        information, _ = self.information(theta, rough, check)
         fisher = information.copy()
         for position, term in enumerate(self.terms):
             part = check.parts.get(position)

@@ -20,6 +20,12 @@ from autologistic.notes import caution
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_WITHOUT_ENTRY: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
@@ -33,8 +39,7 @@ def summing(function: Function) -> Function:
 
 def internal(function: Function) -> Function:
     """A kernel that compiles sooner, having no entry from Python: a call from there would crash."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(**_WITHOUT_ENTRY)(function))
 
 
 def subroutine(function: Function) -> Function:
@@ -42,11 +47,20 @@ def subroutine(function: Function) -> Function:
 
     It skips counting references to its arrays, which would take longer than its own work.
     """
-    compiled: Any = _cached(function, _nrt=False)
-    # Numba would compile it again for each constant that it is called with.
+    return _once_for_all_constants(_cached(function, _nrt=False))
+
+
+def part(function: Function) -> Function:
+    """A `subroutine` that is `internal`, and whose machine code goes into that of its callers."""
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True} | _WITHOUT_ENTRY
+    return _once_for_all_constants(numba.njit(**options)(function))
+
+
+def _once_for_all_constants(compiled: Any) -> Any:
+    """Numba would compile a kernel again for each constant that it is called with."""
     if typed := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda given, named: typed(tuple(map(_plain, given)), named)
-    return cast(Function, compiled)
+    return compiled
 
 
 def _plain(kind: Any) -> Any:

@@ -16,7 +16,7 @@ from autologistic.estimators.verdicts import NO_FINITE_MAXIMUM, with_verdict_on_
 from autologistic.model.model import Model
 from autologistic.notes import problem
 from autologistic.sampling.contraction.draws import efficiency
-from autologistic.sampling.contraction.engine import Contractor
+from autologistic.sampling.contraction.engine import ROUGH, USUAL, Contractor
 
 # In standard errors. Starts are compared at the first distance, and the best taken to the second.
 _FAIRLY_NEAR, _NEAR = 0.1, 0.004
@@ -45,6 +45,8 @@ class Climber:
             # Were detection free from the first, it would fall to excuse a misplaced range.
             plane, own = np.eye(len(theta))[:, :slopes], metric[:slopes, :slopes]
             theta = climb_in_plane(likelihood.at, theta, plane, own, 1.0)[0].theta
+        elif model.has_sufficient_statistics and not model.is_hidden:
+            theta, metric = _rough_top(likelihood, theta, metric)
         return cls(likelihood, likelihood.at(theta), metric)
 
     def climb(self, near: float) -> bool:
@@ -74,6 +76,21 @@ class Climber:
     def estimate(self) -> Estimate:
         """With rough standard errors."""
         return _estimate(self.likelihood.model, self.point, invert(self.metric))
+
+
+def _rough_top(
+    likelihood: ContractedLikelihood, theta: Floats, metric: Floats
+) -> tuple[Floats, Floats]:
+    """A better start and metric, from a climb with the cheapest cuts.
+
+    With sufficient statistics the log-likelihood is concave, so the start cannot change which
+    maximum is found. Whether there is none is left for finer cuts to say.
+    """
+    is_lost = likelihood.model.is_running_away
+    likelihood.cut_at(ROUGH)
+    top = climb(likelihood.at, likelihood.at(theta), metric, within(_NEAR, is_lost), title=_TITLE)
+    likelihood.cut_at(USUAL)
+    return (theta, metric) if is_lost(top.point.theta) else (top.point.theta, top.metric)
 
 
 def contraction(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:
@@ -135,7 +152,7 @@ def _finish(climber: Climber, options: MonteCarloOptions, rng: np.random.Generat
             break
         if point.distance_under(climber.metric) > 6 * near + 2 * min(seemed, point.error):
             continue
-        information, error = likelihood.information(point.theta, climber.metric)
+        information, error = likelihood.information(point.theta, climber.metric, check)
         covariance = invert(information)
         if np.isfinite(covariance).all():
             climber.metric = information

@@ -88,6 +88,11 @@ class Contractor:
         """Ready for fields near this one."""
         return replace(self, flows=contraction.flows, level=CUTS.index(contraction.cut))
 
+    def made(self, contraction: Contraction) -> bool:
+        """Whether it has this one's direction, flows and cut."""
+        is_alike = contraction.plan is self.plans[0] and contraction.cut == CUTS[self.level]
+        return is_alike and contraction.flows is self.flows
+
     def contract(self, field: Field, same_flows: bool = False) -> Contraction:
         """With `same_flows`, the cuts change little from one field to a very near one."""
         balanced, flows = Balanced.of(field, self.plans[0].graph), self.flows

@@ -11,7 +11,7 @@ The flows change what a cut keeps, and never the field: poor ones cost accuracy,
 import numpy as np
 
 from autologistic.arrays import Array, Floats
-from autologistic.sampling.compiled import kernel, subroutine
+from autologistic.sampling.compiled import kernel, part
 from autologistic.sampling.contraction.network import Balanced
 from autologistic.threads import checkpoint
 
@@ -105,7 +105,7 @@ def _descend(
     return size
 
 
-@subroutine
+@part
 def _round_off(corners: Array, capacity: Array, bulge: Array, flow: Array) -> None:
     """Bound each pair of flows as a vector.
 
@@ -125,7 +125,7 @@ def _round_off(corners: Array, capacity: Array, bulge: Array, flow: Array) -> No
             flow[across + along] *= share
 
 
-@subroutine
+@part
 def _bias_left(runs: Array, sign: Array, bias: Array, flow: Array, left: Array) -> None:
     for site in range(len(left)):
         left[site] = bias[site]

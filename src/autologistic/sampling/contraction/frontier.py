@@ -12,7 +12,7 @@ are a bond of the frontier being read, and its rows one of the frontier on the o
 import numpy as np
 
 from autologistic.arrays import Floats, Integers
-from autologistic.sampling.compiled import subroutine
+from autologistic.sampling.compiled import part, subroutine
 from autologistic.sampling.contraction.matrices import (
     clear,
     combine_halves,
@@ -21,13 +21,13 @@ from autologistic.sampling.contraction.matrices import (
     normalise,
 )
 from autologistic.sampling.contraction.plan import Plan, Way
-from autologistic.sampling.kernels.quads import WIDTH, filled, load, store, times_plus, total
+from autologistic.sampling.kernels.quads import WIDTH, filled, load, spaced, store, times_plus, total
 
 State = tuple[Floats, Integers]
 EMPTY: State = (np.eye(WIDTH)[0], np.array([WIDTH]))
 
 
-@subroutine
+@part
 def _spread(
     way: Way, step: int, weights: Floats, source: Floats, target: Floats, rows: int, columns: int
 ) -> None:
@@ -50,7 +50,7 @@ def _spread(
                 here, there = here + source_row, there + target_row
 
 
-@subroutine
+@part
 def _begin(work: Floats, state: State) -> tuple[int, int]:
     """Start from the closing vector. Returns its length and its place."""
     tensors, bonds = state
@@ -128,7 +128,7 @@ def _room(way: Way, span: tuple[int, int, int], behind: Integers, ahead: Integer
     return room
 
 
-@subroutine
+@part
 def _weigh(
     way: Way,
     step: int,
@@ -160,15 +160,16 @@ def _weigh(
         chances[entry] /= whole
 
 
-@subroutine
+@part
 def _save_transposed(
     work: Floats, saved: Floats, saved_at: int, rows: int, states: int, columns: int
 ) -> None:
-    for column in range(columns):
-        for state in range(states):
-            at, to = state * columns + column, saved_at + (column * states + state) * rows
-            for row in range(rows):
-                saved[np.uintp(to + row)] = work[np.uintp(at + row * states * columns)]
+    gap = states * columns
+    for state in range(states):
+        for row in range(0, rows, WIDTH):
+            at, to = row * gap + state * columns, saved_at + state * rows + row
+            for column in range(columns):
+                store(saved, to + column * states * rows, spaced(work, at + column, gap))
 
 
 @subroutine

@@ -3,13 +3,14 @@
 import numpy as np
 
 from autologistic.arrays import Floats
-from autologistic.sampling.compiled import subroutine
+from autologistic.sampling.compiled import part
 from autologistic.sampling.kernels.quads import (
     WIDTH,
     filled,
     load,
     plus,
     repeated,
+    spaced,
     store,
     times,
     times_plus,
@@ -20,7 +21,7 @@ from autologistic.sampling.kernels.quads import (
 _ROUNDING = 1e-15
 
 
-@subroutine
+@part
 def multiply(
     product: Floats,
     left: Floats,
@@ -71,13 +72,13 @@ def multiply(
                 at += columns
 
 
-@subroutine
+@part
 def clear(values: Floats, start: int, size: int) -> None:
     for at in range(start, start + size, WIDTH):
         store(values, at, filled(0.0))
 
 
-@subroutine
+@part
 def normalise(values: Floats, size: int) -> float:
     """Scale the first `size` values to length one, and return the length that they had."""
     squares = filled(0.0)
@@ -90,7 +91,7 @@ def normalise(values: Floats, size: int) -> float:
     return length
 
 
-@subroutine
+@part
 def combine_halves(
     values: Floats, start: int, half: int, matrix: tuple[float, float, float, float]
 ) -> None:
@@ -102,7 +103,7 @@ def combine_halves(
         store(values, at + half, times_plus(c, first, times(d, second)))
 
 
-@subroutine
+@part
 def factorise(
     matrix: Floats,
     shape: tuple[int, int],
@@ -137,9 +138,9 @@ def factorise(
         enough = rank % WIDTH == 0 and (rank >= most or rest <= cutoff**2 * whole)
         if enough or rank == min(rows, columns) or not longest > _ROUNDING**2 * whole:
             break
-        vector, scale = basis_at + rank * rows, 1 / np.sqrt(longest)
-        for row in range(rows):
-            basis[np.uintp(vector + row)] = matrix[np.uintp(row * columns + pivot)] * scale
+        vector, scale = basis_at + rank * rows, filled(1 / np.sqrt(longest))
+        for row in range(0, rows, WIDTH):
+            store(basis, vector + row, times(spaced(matrix, row * columns + pivot, columns), scale))
         for column in range(0, columns, WIDTH):
             a = b = filled(0.0)
             at = column

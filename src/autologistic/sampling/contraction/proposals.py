@@ -4,7 +4,7 @@ import numpy as np
 
 from autologistic.arrays import Array, Floats, Integers
 from autologistic.sampling.bits import LANES
-from autologistic.sampling.compiled import subroutine
+from autologistic.sampling.compiled import part, subroutine
 from autologistic.sampling.contraction.frontier import State
 from autologistic.sampling.contraction.matrices import clear, multiply
 from autologistic.sampling.contraction.plan import MOST_CARRIED, Plan, Way
@@ -24,7 +24,7 @@ from autologistic.sampling.kernels.quads import (
 )
 
 
-@subroutine
+@part
 def _normalise_lanes(values: Floats, start: int, rows: int) -> None:
     for lane in range(start, start + LANES, WIDTH):
         squares = filled(1e-300)
@@ -35,7 +35,7 @@ def _normalise_lanes(values: Floats, start: int, rows: int) -> None:
             store(values, at, times(load(values, at), factor))
 
 
-@subroutine
+@part
 def _allow(allowed: Floats, word: np.uint64, is_new: bool) -> None:
     """For each value and lane, 1 if the site may have that value."""
     for lane in range(LANES):
@@ -87,7 +87,7 @@ def _look_ahead(
             _normalise_lanes(ahead, here, rows * way.states_before[step])
 
 
-@subroutine
+@part
 def _choose(
     way: Way,
     step: int,

@@ -47,6 +47,20 @@ def repeated(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
+def spaced(_: Any, array: Any, at: Any, gap: Any) -> Any:
+    """array[at : at + 4 * gap : gap]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, quad = _address(context, builder, signature, arguments), _VECTOR(ir.Undefined)
+        for place in range(WIDTH):
+            quad = builder.insert_element(quad, builder.load(address), ir.IntType(32)(place))
+            address = builder.gep(address, [arguments[2]])
+        return quad
+
+    return _QUAD(array, types.intp, types.intp), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, at: Any, values: Any) -> Any:
     """array[at : at + 4] = values"""
 
