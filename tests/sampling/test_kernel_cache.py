@@ -13,11 +13,12 @@ from autologistic.sampling import compiled
 
 COUNT = """
 import numpy as np
-from autologistic.sampling.contraction.matrices import clear
+from autologistic.sampling.kernels.stencils import add_product
 
-values = np.ones(16)
-clear(values, 0, 8)
-print(values.sum(), sum(clear.stats.cache_hits.values()))
+eight = np.arange(9, dtype=np.uint32)
+identity, values = (eight, eight[:8], np.ones(8)), np.zeros(8)
+add_product(values, 1.0, identity, 8 - eight[:8], 0, np.ones(8))
+print(values.sum(), sum(add_product.stats.cache_hits.values()))
 """
 
 
@@ -39,7 +40,7 @@ def test_a_kernel_is_compiled_again_when_only_a_file_that_it_inlines_changes(tmp
     source = inlined.read_text(encoding="utf-8")
     changed = "repeated(builder, builder.fadd(arguments[0], ir.DoubleType()(2)),"
     inlined.write_text(source.replace("repeated(builder, arguments[0],", changed), encoding="utf-8")
-    assert run() == ["24.0", "0"]
+    assert run() == ["72.0", "0"]
 
 
 def add_one(number):

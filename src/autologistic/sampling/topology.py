@@ -85,16 +85,22 @@ class Topology:
         return sparse.csr_array((values[self.kind], *structure), shape=(self.n_sites,) * 2)
 
 
-@kernel
 def _colour(indptr: Array, indices: Array) -> Array:
     """Greedy colouring, breadth first: two colours wherever two are enough."""
     sites = len(indptr) - 1
     colours = np.full(sites, -1, np.int32)
     taken_by = np.full(sites + 1, -1, np.int32)
-    queued = np.zeros(sites, np.bool_)
-    queue = np.empty(sites, np.int32)
+    _fill(colours, indptr, indices, taken_by, np.zeros(sites, bool), np.empty(sites, np.int32))
+    return colours
+
+
+# Arrays made inside a kernel would make it slower to compile.
+@kernel
+def _fill(
+    colours: Array, indptr: Array, indices: Array, taken_by: Array, queued: Array, queue: Array
+) -> None:
     head = tail = 0
-    for root in range(sites):
+    for root in range(len(colours)):
         if not queued[root]:
             queued[root] = True
             queue[tail] = root
@@ -113,4 +119,3 @@ def _colour(indptr: Array, indices: Array) -> Array:
             while taken_by[colour] == site:
                 colour += 1
             colours[site] = colour
-    return colours

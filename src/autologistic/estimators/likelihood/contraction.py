@@ -45,7 +45,7 @@ class Climber:
             # Were detection free from the first, it would fall to excuse a misplaced range.
             plane, own = np.eye(len(theta))[:, :slopes], metric[:slopes, :slopes]
             theta = climb_in_plane(likelihood.at, theta, plane, own, 1.0)[0].theta
-        elif model.has_sufficient_statistics and not model.is_hidden:
+        elif model.has_sufficient_statistics:
             theta, metric = _rough_top(likelihood, theta, metric)
         return cls(likelihood, likelihood.at(theta), metric)
 
@@ -84,13 +84,12 @@ def _rough_top(
     """A better start and metric, from a climb with the cheapest cuts.
 
     With sufficient statistics the log-likelihood is concave, so the start cannot change which
-    maximum is found. Whether there is none is left for finer cuts to say.
+    maximum is found.
     """
-    is_lost = likelihood.model.is_running_away
     likelihood.cut_at(ROUGH)
-    top = climb(likelihood.at, likelihood.at(theta), metric, within(_NEAR, is_lost), title=_TITLE)
+    top = climb(likelihood.at, likelihood.at(theta), metric, within(_NEAR), title=_TITLE)
     likelihood.cut_at(USUAL)
-    return (theta, metric) if is_lost(top.point.theta) else (top.point.theta, top.metric)
+    return top.point.theta, top.metric
 
 
 def contraction(model: Model, options: MonteCarloOptions, rng: np.random.Generator) -> Estimate:

@@ -21,7 +21,15 @@ from autologistic.sampling.contraction.matrices import (
     normalise,
 )
 from autologistic.sampling.contraction.plan import Plan, Way
-from autologistic.sampling.kernels.quads import WIDTH, filled, load, spaced, store, times_plus, total
+from autologistic.sampling.kernels.quads import (
+    WIDTH,
+    filled,
+    load,
+    spaced,
+    store,
+    times_plus,
+    total,
+)
 
 State = tuple[Floats, Integers]
 EMPTY: State = (np.eye(WIDTH)[0], np.array([WIDTH]))

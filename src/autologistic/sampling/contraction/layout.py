@@ -44,20 +44,22 @@ def bands(
     """
     order = np.lexsort((along, component))
     links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-    return _bands(links, order, component.astype(np.int64), along, across, crowding)
+    band = np.full(len(order), -1, np.int64)
+    _fill_bands(band, links, order, component.astype(np.int64), along, across, crowding)
+    return band
 
 
 @kernel
-def _bands(
+def _fill_bands(
+    band: Integers,
     links: tuple[Array, Array],
     order: Integers,
     component: Integers,
     along: Floats,
     across: Floats,
     crowding: float,
-) -> Integers:
+) -> None:
     indptr, indices = links
-    band = np.full(len(order), -1)
     start = number = size = stacked = 0
     while start < len(order):
         leader, stop, more = order[start], start, 0
@@ -81,4 +83,3 @@ def _bands(
         for at in range(start, stop):
             band[order[at]] = number
         start = stop
-    return band

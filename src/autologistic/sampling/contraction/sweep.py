@@ -40,21 +40,29 @@ class Sweep:
     ) -> None:
         self.plan, self.weights, self.gauges, self.cut = plan, weights, gauges, cut
         self.backward = backward
-        layers = plan.n_layers
-        self.log_scales = np.zeros(layers + 1)
-        self._kept = {layers * backward: EMPTY}
+        self.log_scales = np.zeros(plan.n_layers + 1)
+        self._kept = {plan.n_layers * backward: EMPTY}
+        self._bytes, self._latest = 0, EMPTY
         self.bond = 1
-        size, interval, state = 0, _stretch_length(plan), EMPTY
-        with Progress("Contraction", layers, "layer") as progress:
-            for layer, state, log_scale in self._run(range(layers), EMPTY):
-                behind, ahead = (layer + 1, layer) if backward else (layer, layer + 1)
-                self.log_scales[ahead] = self.log_scales[behind] + log_scale
-                size, self.bond = size + state[0].nbytes, max(self.bond, int(state[1].max()))
-                if size <= BYTES_KEPT or ahead % interval == 0:
-                    self._kept[ahead] = state
-                progress.advance()
+
+    def cross(self, layers: range, keep: bool = True) -> Iterator[tuple[int, State]]:
+        """Go on over the next `layers`. Yields each, with the frontier from which it is entered."""
+        interval = _stretch_length(self.plan)
+        for layer, state, log_scale in self._run(layers, self._latest):
+            behind, ahead = (layer + 1, layer) if self.backward else (layer, layer + 1)
+            self.log_scales[ahead] = self.log_scales[behind] + log_scale
+            self._bytes += state[0].nbytes
+            self.bond = max(self.bond, int(state[1].max()))
+            if keep and (self._bytes <= BYTES_KEPT or ahead % interval == 0):
+                self._kept[ahead] = state
+            yield layer, self._latest
+            self._latest = state
+
+    @property
+    def log_sum(self) -> float:
+        """Once every layer is crossed."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            self.log_sum = float(self.log_scales[0 if backward else -1] + np.log(state[0][0]))
+            return float(self.log_scales[0 if self.backward else -1] + np.log(self._latest[0][0]))
 
     def _run(self, layers: range, state: State) -> Iterator[tuple[int, State, float]]:
         plan, bond, cutoff = self.plan, self.cut.bond, self.cut.cutoff
@@ -124,26 +132,34 @@ class Contraction:
         self.field, self.balanced, self.plan, self.flows = field, balanced, plan, flows
         self.cut = cut
         self._weights, self._constant = network.entry_weights(plan, balanced)
-        self._sweeps: dict[bool, Sweep] = {}
+        self._finished: Sweep | None = None
         self._sums: Sums | None = None
 
-    def _sweep(self, backward: bool) -> Sweep:
-        if backward not in self._sweeps:
-            gauges = network.gauges(self.plan, self.balanced, self.flows, backward)
-            cutoff = self.cut.cutoff * np.exp(-doubt(self.flows, len(self.plan.band)))
-            cut = Cut(self.cut.bond, float(cutoff))
-            self._sweeps[backward] = Sweep(self.plan, self._weights, gauges, cut, backward)
-        return self._sweeps[backward]
+    def _new_sweep(self, backward: bool) -> Sweep:
+        gauges = network.gauges(self.plan, self.balanced, self.flows, backward)
+        cutoff = self.cut.cutoff * np.exp(-doubt(self.flows, len(self.plan.band)))
+        return Sweep(self.plan, self._weights, gauges, Cut(self.cut.bond, float(cutoff)), backward)
+
+    @property
+    def _backward(self) -> Sweep:
+        """The whole backward sweep, which is kept for drawing maps."""
+        if self._finished is None:
+            sweep, layers = self._new_sweep(True), self.plan.n_layers
+            with Progress("Contraction", layers, "layer") as progress:
+                for _ in sweep.cross(range(layers)):
+                    progress.advance()
+            self._finished = sweep
+        return self._finished
 
     @property
     def bond(self) -> int:
         """The largest bond dimension that was needed."""
-        return self._sweep(True).bond
+        return self._backward.bond
 
     @property
     def quick_log_constant(self) -> float:
         """log Z from one sweep, which says nothing of its error."""
-        return self._constant + self._sweep(True).log_sum
+        return self._constant + self._backward.log_sum
 
     @property
     def sums(self) -> Sums:
@@ -153,18 +169,37 @@ class Contraction:
         return self._sums
 
     def _both_ways(self) -> Sums:
+        """The sweeps meet in the middle, and each then weighs the layers that the other crossed.
+
+        So only half the frontiers are stored for this, or worked out again on a large map.
+        """
         plan, chances = self.plan, np.empty_like(self._weights)
-        forward, backward = map_threads(self._sweep, (False, True))
-        del self._sweeps[False]
-        totals = np.empty(plan.n_layers)
+        totals, stretches, finished = np.empty(plan.n_layers), _stretches(plan), self._finished
+        middle = 0 if finished else len(stretches) // 2
+        halves = stretches[:middle], stretches[middle:][::-1]
 
-        def weigh(layers: range) -> None:
-            sides = zip(layers, forward.behind(layers), backward.behind(layers), strict=True)
-            for at, before, after in sides:
-                checkpoint()
-                totals[at] = frontier.entry_chances(plan, at, self._weights, before, after, chances)
+        def to_middle(backward: bool) -> Sweep:
+            if backward and finished:
+                return finished
+            sweep = self._new_sweep(backward)
+            for layers in halves[backward]:
+                for _ in sweep.cross(layers):
+                    progress.advance()
+            return sweep
 
-        map_threads(weigh, _stretches(plan))
+        def past_middle(backward: bool) -> None:
+            for layers in reversed(halves[not backward]):
+                others = dict(zip(layers, sweeps[not backward].behind(layers), strict=True))
+                for at, own in sweeps[backward].cross(layers, keep=backward):
+                    other = others.pop(at)
+                    sides = (other, own) if backward else (own, other)
+                    totals[at] = frontier.entry_chances(plan, at, self._weights, *sides, chances)
+                    progress.advance()
+
+        with Progress("Contraction", plan.n_layers * (1 if finished else 2), "layer") as progress:
+            forward, backward = sweeps = map_threads(to_middle, (False, True))
+            map_threads(past_middle, (False, True))
+        self._finished = backward
         totals += self._constant + forward.log_scales[:-1] + backward.log_scales[1:]
         totals = np.append(totals, self.quick_log_constant)
         sound = np.isfinite(totals).all() and np.isfinite(chances).all()
@@ -187,7 +222,7 @@ class Contraction:
 
     def propose(self, blocks: int, rng: np.random.Generator) -> tuple[Array, Floats]:
         """Independent packed maps (blocks, sites), and the log-probability of drawing each."""
-        plan, backward = self.plan, self._sweep(True)
+        plan, backward = self.plan, self._backward
         free = np.zeros((blocks, len(plan.band)), np.uint64)
         log_chances, generators = np.zeros((blocks, LANES)), rng.spawn(blocks)
 
