@@ -1,5 +1,6 @@
 """Figures as PNG bytes, without pyplot and from any thread."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,8 +88,8 @@ class Picture:
 def as_png(image: Array, dpi: int) -> bytes:
     """Encode an image of RGB bytes."""
     file = BytesIO()
-    # Harder compression is slower, and saves little.
-    Image.fromarray(image).save(file, "png", dpi=(dpi, dpi), compress_level=3)
+    # Figures are mostly runs of one colour. A search for other repeats is slower, and saves little.
+    Image.fromarray(image).save(file, "png", dpi=(dpi, dpi), compress_type=zlib.Z_RLE)
     return file.getvalue()
 
 
