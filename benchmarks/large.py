@@ -44,7 +44,7 @@ def _simulated(folder: str) -> dict[str, Any]:
     return {"trusted": trusted, "miss": float(np.abs((fit.params - TRUTH) / fit.bse).max())}
 
 
-def _dogwood(coarsen: str) -> dict[str, Any]:
+def fit_dogwood(coarsen: str) -> dict[str, Any]:
     folder = cases.reference_data()
     assert folder is not None
     layers = {"winter": "seasonal-1-tavg", "rain": "annual-prcp"}
@@ -129,7 +129,7 @@ def gaussian() -> Iterator[str]:
     )
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     """Linux's getrusage would count the memory of the process that started this one."""
     status = Path("/proc/self/status")
     if status.exists():
@@ -144,10 +144,8 @@ if __name__ == "__main__":
         _write_raster(40, Path(small))
         _simulated(small)
     start = time.perf_counter()
-    tasks = {"simulated": _simulated, "dogwood": _dogwood, "gaussian": _gaussian}
+    tasks = {"simulated": _simulated, "dogwood": fit_dogwood, "gaussian": _gaussian}
     result = tasks[sys.argv[1]](sys.argv[2])
     print(
-        json.dumps(
-            result | {"seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
-        )
+        json.dumps(result | {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes()})
     )

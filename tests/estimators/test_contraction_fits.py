@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.special import softmax
 
 import autologistic as al
+from autologistic.estimators.contracted import ContractedLikelihood
 from autologistic.sampling.contraction import engine
 from autologistic.sampling.contraction.sweep import Cut
 
@@ -232,3 +233,23 @@ def test_the_default_fit_of_littles_trees(reference_data, minutes, tree):
     assert abs(fit.params["eta"] - eta) < 0.05 * error
     assert fit.bse["eta"] == pytest.approx(error, rel=0.02)
     assert fit.llf == pytest.approx(llf, abs=0.05)
+
+
+def test_a_first_climb_with_useless_cuts_does_not_change_the_fit(monkeypatch):
+    monkeypatch.setattr(engine, "CUTS", (Cut(4, 0.9), *engine.CUTS[1:]))
+    fit, exact = twin_hills().fit("contraction"), fitted("exact")
+    assert fit.converged
+    np.testing.assert_allclose((fit.params - exact.params) / exact.bse, 0, atol=1e-3)
+    np.testing.assert_allclose(fit.bse, exact.bse, rtol=0.02)
+
+
+@pytest.mark.parametrize("refined", [False, True])
+def test_a_check_spares_a_contraction_only_while_the_cuts_are_its_own(refined):
+    model = twin_hills().core
+    theta, covariance = fitted("exact").estimate.internal(model)
+    likelihood = ContractedLikelihood.near(model, theta, effort=1.0)
+    check, metric = likelihood.check(theta), np.linalg.inv(covariance)
+    assert not refined or likelihood.refine()
+    spared, _ = likelihood.information(theta, metric, check)
+    assert likelihood.evaluations == len(theta) + refined
+    np.testing.assert_array_equal(spared, likelihood.information(theta, metric)[0])

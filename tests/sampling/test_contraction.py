@@ -204,3 +204,13 @@ def test_a_graph_far_from_planar_is_declined():
     with pytest.raises(al.InputError, match="too far from planar"):
         model.simulate([0, 0.1], method="contraction")
     assert model.fit(seed=1).details["route"] == "chains"
+
+
+@pytest.mark.parametrize("bytes_kept", [0, sweep.BYTES_KEPT])
+def test_sweeps_that_meet_in_the_middle_give_what_one_after_the_other_do(monkeypatch, bytes_kept):
+    monkeypatch.setattr(sweep, "BYTES_KEPT", bytes_kept)
+    field, _ = model_field(GRAPHS["masked rook"](), 9.0)
+    meeting, in_turn = (Contractor.require(field).contract(field) for _ in range(2))
+    from_one_sweep = in_turn.quick_log_constant
+    np.testing.assert_array_equal(meeting.sums.probability, in_turn.sums.probability)
+    assert (meeting.sums.drift, meeting.quick_log_constant) == (in_turn.sums.drift, from_one_sweep)
