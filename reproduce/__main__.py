@@ -6,12 +6,14 @@ import autologistic as al
 from benchmarks import pages
 from reproduce import (
     bee,
+    dynamics,
     florida,
     gaussian,
     huffer_wu,
     hughes,
     lim,
     miasojedow,
+    new_places,
     records,
     strong_dependence,
 )
@@ -31,8 +33,11 @@ pages.run(
         "kansas": lim.kansas,
         "gaussian": gaussian.windows,
         "records": records.trees,
+        "new-places": new_places.simulation,
         "wren": records.wren,
         "strong-dependence": strong_dependence.coverage,
+        "dynamic-coverage": dynamics.coverage,
+        "hindcasts": dynamics.hindcasts,
     },
     "reproduction.md",
 )

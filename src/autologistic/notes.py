@@ -36,6 +36,13 @@ class Note(str):
     def __getnewargs__(self) -> tuple[str, str, Level]:  # type: ignore[override]
         return self.code, self.text, self.level
 
+    def __getstate__(self) -> dict[str, str]:
+        return {"code": self.code, "level": self.level}
+
+    def _is_news(self, teller: object) -> bool:
+        """Whether `teller` is the first to say this very remark. A caution bears repeating."""
+        return self.level != "note" or vars(self).setdefault("_teller", teller) is teller
+
     @property
     def text(self) -> str:
         """The sentence alone."""
@@ -74,3 +81,7 @@ def restored(
     """Notes from a saved file. Those that were saved without `codes` get this `level`."""
     known = {text: (codes or {}).get(text, ("saved", level)) for text in texts}
     return tuple(Note(code, text, own_level) for text, (code, own_level) in known.items())
+
+
+#: The code of the caveat on a model whose zeros are only sites without a record.
+RECORDS_AS_ABSENCES = "records-as-absences"

@@ -34,7 +34,10 @@ class Analysis(Instructions):
         The folder for the results.
     reading, model, options : mapping
         Keywords of `read`, of `Autologistic.from_formula`, and of the estimator `method`.
-        ``model={"family": "gaussian"}`` fits an `AutoGaussian`.
+        ``model={"family": "gaussian"}`` fits an `AutoGaussian`, and ``model={"time": "year"}`` a
+        `Dynamic`, whose `covariates` are called `time_covariates` here.
+    forecast : int, optional
+        With `time`, the number of steps to forecast.
     seed, scenarios, clamp, threshold
         As in `fit_many`.
     interval : float, optional
@@ -59,6 +62,8 @@ class Analysis(Instructions):
     prediction : mapping, optional
         `saved`, a saved fit, to predict from at `data` into the file `out`; and perhaps `kind`,
         `transfer`, `range_size` and `score`, as in ``autologistic predict``.
+    verbose : bool
+        Whether `run` shows every summary, or one screen at the end.
     file : Path, optional
         The analysis file, from whose folder the other paths start.
 

@@ -33,6 +33,7 @@ class Instructions:
     clamp: bool = False
     interval: float | None = None
     threshold: Threshold = "max-tss"
+    forecast: int | None = None
     grid: str | None = None
     grid_covariates: Any = None
     dispersal: float | None = None
@@ -45,6 +46,7 @@ class Instructions:
     title: str | None = None
     batch: Mapping[str, Any] | None = None
     prediction: Mapping[str, Any] | None = None
+    verbose: bool = True
     notes: Sequence[str] = ()
     command: str | None = None
     file: Path | None = None
@@ -82,7 +84,7 @@ class Instructions:
 
     @property
     def _family(self) -> str:
-        return self.model.get("family", "presence")
+        return "dynamic" if "time" in self.model else self.model.get("family", "presence")
 
     def _read_sites(self, response: str | None = None) -> StudyArea:
         return read_area(self.data, self.reading, response, self.model.get("visits"))

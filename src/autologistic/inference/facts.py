@@ -86,7 +86,7 @@ def _detection_facts(fit: Fitted) -> dict[str, str]:
 def _run_facts(fit: Fitted) -> dict[str, str]:
     details = fit.estimate.details
     facts = {"Method": f"{ESTIMATORS[fit.method].title} ({fit.method}), seed {fit.seed}"}
-    if route := _route(details):
+    if route := route_fact(details):
         is_closed = fit.model.core.is_independent and details["route"] == "elimination"
         facts["Route"] = "exact, since η is held at zero" if is_closed else route
     if "penalty" in details:
@@ -119,15 +119,19 @@ def _run_facts(fit: Fitted) -> dict[str, str]:
         facts["On the ±1 scale"] = ", ".join(f"{n} {v:.4g} ({e:.2g})" for n, v, e in values)
     facts["Converged"] = verdict_fact(fit)
     if fit.converged and fit.options.get("check", True):
-        facts["Describes map"] = (
-            "no fault found; fit.check() looks closer"
-            if fit.describes_map
-            else "WITH CAUTION; see the warnings"
-        )
+        facts["Describes map"] = _how_well(fit)
     return facts
 
 
-def _route(details: Details) -> str | None:
+def _how_well(fit: Fitted) -> str:
+    if failed := fit._failed_checks:
+        return f"NOT FULLY: it failed {failed} of the checks of fit.check()"
+    if not fit.describes_map:
+        return "WITH CAUTION; see the warnings"
+    return "not checked yet; fit.check() does that" if failed is None else "it passed fit.check()"
+
+
+def route_fact(details: Details) -> str | None:
     if details.get("route") == "contraction":
         return (
             f"contraction at bond dimension {details['bond_dimension']}; two sweeps agree on the "

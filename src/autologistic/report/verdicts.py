@@ -1,16 +1,16 @@
 """The report's opening: what was found, in plain sentences."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from autologistic.checks.verdicts import ALPHA
 from autologistic.display import shown
-from autologistic.errors import listing
 from autologistic.estimators.estimate import POOR_MAPS, RESTS_ON_EFFORT
 from autologistic.inference.smooth_terms import penalised_terms
-from autologistic.notes import Level, Note, caution, problem, serious
-from autologistic.prediction.response import Response
+from autologistic.notes import RECORDS_AS_ABSENCES, Level, Note, caution, problem, serious
+from autologistic.prediction.response import PLACE, Response
 from autologistic.report.results import Results
 from autologistic.scenarios.maps import ScenarioMaps
 
@@ -43,6 +43,8 @@ def verdicts(results: Results) -> dict[str, list[Note]]:
             n for each in (results.checks, validation, results.score) if each for n in each.verdicts
         ],
     }
+    for topic, own in results.other_topics().items():
+        topics[topic] += own
     return {topic: list(dict.fromkeys(own)) for topic, own in topics.items() if own}
 
 
@@ -50,12 +52,21 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     """The three or four things to know first. `verdicts` has the rest."""
     if not results.fit.converged:
         return topics["The fit"]
+    return [*caveats(results), *_headlines(results, topics)]
+
+
+def caveats(results: Results) -> list[Note]:
+    """What changes the meaning of every map and number."""
+    return [note for note in results.fit.model.notes if note.code == RECORDS_AS_ABSENCES]
+
+
+def _headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     found = results.findings()
     found += [note for note in topics.get("Checks", ()) if note.code == "skill" and results.score]
     doubts = serious([*topics["The fit"], *topics.get("Scenarios", ())])
     failed = serious(topics.get("Checks", ()))
     if len(leading := results.importance[results.importance > 0.1].index[:3]):
-        found.append(Note("importance", f"The map depends most on {listing(leading)}."))
+        found.append(Note("importance", f"The map depends most on {_in_words(leading)}."))
     changes = [
         n for n in topics.get("Scenarios", ()) if n.code in ("range-change", "untrusted-projection")
     ]
@@ -66,7 +77,7 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
     if not doubts and not failed:
         passed = ", and passed its checks" if results.checks else ""
         return [Note("converged", f"The fit converged{passed}.", "good"), *found]
-    order = ("models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
+    order = ("hindcast-lost", "models-disagree", POOR_MAPS, RESTS_ON_EFFORT)
     told = [note for note in [*doubts, *failed] if note.code != "described-badly"]
     first = min(told, key=lambda n: (n.level != "problem", n.code not in order))
     more = (
@@ -75,6 +86,11 @@ def headlines(results: Results, topics: dict[str, list[Note]]) -> list[Note]:
         else " One more caution is among all the findings." * (len(told) > 1)
     )
     return [*found, Note(first.code, f"{first}{more}", first.level)]
+
+
+def _in_words(covariates: Iterable[str]) -> str:
+    trend = "where a site lies (the spatial trend)"
+    return ", then on ".join(trend if name == PLACE else f"'{name}'" for name in covariates)
 
 
 def _dependence(results: Results, name: str) -> Note:
