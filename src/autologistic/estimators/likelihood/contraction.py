@@ -45,7 +45,7 @@ class Climber:
             # Were detection free from the first, it would fall to excuse a misplaced range.
             plane, own = np.eye(len(theta))[:, :slopes], metric[:slopes, :slopes]
             theta = climb_in_plane(likelihood.at, theta, plane, own, 1.0)[0].theta
-        elif model.has_sufficient_statistics:
+        elif model.has_sufficient_statistics and len(likelihood.contractors) == 1:
             theta, metric = _rough_top(likelihood, theta, metric)
         return cls(likelihood, likelihood.at(theta), metric)
 
@@ -83,8 +83,8 @@ def _rough_top(
 ) -> tuple[Floats, Floats]:
     """A better start and metric, from a climb with the cheapest cuts.
 
-    With sufficient statistics the log-likelihood is concave, so the start cannot change which
-    maximum is found.
+    Where every site is surveyed, sufficient statistics make the log-likelihood concave, so the
+    start cannot change which maximum is found.
     """
     likelihood.cut_at(ROUGH)
     top = climb(likelihood.at, likelihood.at(theta), metric, within(_NEAR), title=_TITLE)
