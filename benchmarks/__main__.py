@@ -3,12 +3,14 @@
 import warnings
 
 import autologistic as al
-from benchmarks import dynamics, large, new_places, pages, ranges, skill, smooths, speed
+from benchmarks import dynamics, large, new_places, pages, ranges, skill, smooths, speed, waiting
 
 warnings.simplefilter("ignore", al.AutologisticWarning)
 pages.run(
     {
         "targets": speed.targets,
+        "waiting": waiting.everyday_work,
+        "waiting-dogwood": waiting.dogwood,
         "ranges": ranges.default_fits,
         "skill": skill.against_a_forest,
         "demo": skill.demo,

@@ -1,5 +1,7 @@
 """The commands. They import the library only once they run, so that `--help` is instant."""
 
+import atexit
+import gc
 import shlex
 import sys
 from dataclasses import replace
@@ -125,5 +127,9 @@ def _outcome(analysis: "al.Analysis", doubts: list["al.Note"]) -> Outcome:
 
 
 def main() -> None:
+    # Importing and compiling make millions of objects that last. By default Python would search
+    # them for garbage again and again, and once more on the way out.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # On Windows, typer would expand 'ranges/*.shp' into arguments that no command takes.
     app(prog_name="autologistic", windows_expand_args=False)
