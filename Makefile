@@ -4,7 +4,7 @@ QGIS_PYTHON ?= $(shell PATH="$$(getconf PATH)" command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test docs site notebooks wheel lint bench reproduce
+.PHONY: install demo test studies docs site notebooks wheel lint bench reproduce
 .PHONY: plugin test-plugin test-plugin-setup test-plugin-algorithms
 
 install: $(INSTALLED)
@@ -18,7 +18,11 @@ demo: install
 	$(BIN)/autologistic demo --out demo-output
 
 test: install
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not examples"
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not examples and not study"
+
+# The slow tests: published values, real range maps, other processors, and the demo.
+studies: install
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m study
 
 # Runs the examples of README.md and docs/.
 docs: install

@@ -110,7 +110,9 @@ def by_command_line(kind, folder):
 def reloaded(kind, folder):
     loaded = al.load(fit(kind).save(folder / "fit.alfit"))
     assert type(loaded) is type(fit(kind)) and loaded.predict().equals(fit(kind).predict())
-    return str(loaded.summary()) == str(fit(kind).summary())
+    # Whether the checks have been run is not saved.
+    texts = (re.sub("Describes map:.*", "", str(each.summary())) for each in (loaded, fit(kind)))
+    return next(texts) == next(texts)
 
 
 def with_penalised_terms(kind, _):

@@ -107,8 +107,9 @@ def test_fit_then_project_give_what_the_library_gives(here, monkeypatch):
     assert (found["n_sites"], found["n_links"]) == (56, 7 * 7 + 6 * 8 + 2 * 6 * 7)
     assert found["scenarios"][name]["range"] == fit.project(scenario).range.to_dict("index")
     assert all((here / "out" / file).is_file() for file in found["files"])
-    for words in ("symmetric", "queen", "free", f"Scenario: {name}"):
+    for words in ("symmetric", "queen", f"Under '{name}'", "The fit converged"):
         assert words in result.stdout
+    assert len(result.stdout.splitlines()) <= 40 and "Notes on the data" not in result.stdout
     (here / "in.gpkg").unlink()
     skip_the_report(monkeypatch)
     assert invoke("project", "out", "--scenario", scenario, "--out", "again").exit_code == 0
@@ -257,6 +258,14 @@ def test_a_batch_of_range_files_outlives_a_broken_one(here):
     assert table["present"][:2].tolist() == frame[["sp_0", "sp_1"]].sum().tolist()
 
 
+def test_verbose_prints_every_summary(here, monkeypatch):
+    skip_the_report(monkeypatch)
+    result = invoke(*FIT, "--scenario", "warm: temp = temp + 2", "--interval", 0, "--verbose")
+    for words in ("Boundary:", "Log-likelihood:", "Scenario: warm", "As a binary range"):
+        assert words in result.stdout
+
+
+@pytest.mark.study
 def test_demo(tmp_path):
     result = invoke("demo", "--out", tmp_path)
     found = record(tmp_path)

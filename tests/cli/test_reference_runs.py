@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 import autologistic as al
 from autologistic.cli.main import app
 
+pytestmark = pytest.mark.study
+
 MODELS = ["gfdl-esm4", "ipsl-cm6a-lr", "mpi-esm1-2-hr", "mri-esm2-0", "ukesm1-0-ll"]
 
 

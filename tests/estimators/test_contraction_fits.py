@@ -13,6 +13,8 @@ from autologistic.estimators.contracted import ContractedLikelihood
 from autologistic.sampling.contraction import engine
 from autologistic.sampling.contraction.sweep import Cut
 
+pytestmark = pytest.mark.study
+
 CHAINS_KEYS = {"sampler", "burn_in", "spacing", "bounds_met", "r_hat", "maps", "weight_efficiency"}
 CHAINS_KEYS |= {"prevalence_from_absent", "prevalence_from_present"}
 

@@ -9,6 +9,8 @@ from autologistic.estimators.options import Options
 from autologistic.estimators.pseudo.mple import find_peaks, refitter
 from autologistic.sampling import bits
 
+pytestmark = pytest.mark.study
+
 DESIGN = np.column_stack([np.ones(900), np.repeat(np.linspace(-1, 1, 30), 30)])
 GRAPH = al.Neighborhood.from_grid((30, 30))
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from lattices import EXACT, LONG_RUN, MPLE, reference_model
 
+pytestmark = pytest.mark.study
+
 
 @pytest.mark.parametrize(("name", "variant"), MPLE)
 def test_mple(reference_data, name, variant):

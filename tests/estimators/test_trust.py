@@ -9,6 +9,8 @@ import autologistic as al
 from autologistic.estimators.verdicts import judge_maps
 from autologistic.sampling.contraction.engine import Contractor
 
+pytestmark = pytest.mark.study
+
 METHODS = ["mcml", "contraction", "mple", "coding", "adaptive", "sa", "exact", "bayes", "amle"]
 GRAPH = al.Neighborhood.from_grid((10, 10))
 ROW, COL = np.indices((10, 10)).reshape(2, -1)

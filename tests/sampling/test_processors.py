@@ -7,6 +7,8 @@ import sys
 import llvmlite.binding
 import pytest
 
+pytestmark = pytest.mark.study
+
 AVX2 = ["avx", "avx2", "fma", "bmi", "bmi2", "popcnt"]
 
 

@@ -6,6 +6,7 @@ from autologistic.report.results import Results
 from autologistic.report.verdicts import caveats, verdicts
 
 _MOST_CAUTIONS, _MOST_COEFFICIENTS = 3, 16
+_FACTS = ("Detection", "Variant", "Neighbourhood", "Sites")
 _FINDINGS = ("range-size", "skill", "range-change", "untrusted-projection")
 # These say again what the verdict says.
 _REPEATS = ("described-badly", "untrusted-fit", "untrusted-projection")
@@ -17,6 +18,7 @@ def digest(results: Results) -> str:
     everything = list(dict.fromkeys(note for own in topics.values() for note in own))
     failed = serious(results.checks.verdicts) if fit.converged and results.checks else []
     model = filled(f"{fit.model.formula or 'A fit'} (method {fit.method}, seed {fit.seed})")
+    facts = [f"{name}: {summary.facts[name]}" for name in _FACTS if name in summary.facts]
     table = summary._cells().drop(columns=["z", "MC err"], errors="ignore")
     if "P>|z|" in table:
         table["P>|z|"] = table["P>|z|"].replace("warning", "see below")
@@ -27,7 +29,7 @@ def digest(results: Results) -> str:
     told = serious([*caveats(results), *fit.warnings, *everything])
     told = [n for n in dict.fromkeys(told) if n not in (*failed, *found) and n.code not in _REPEATS]
     paragraphs = [
-        [model, filled(f"Sites: {summary.facts['Sites']}"), filled(_verdict(results, failed))],
+        [model, *map(filled, facts), filled(_verdict(results, failed))],
         tables,
         [filled(note, "  ") for note in found],
         _cautions(told),
