@@ -9,7 +9,7 @@ _MOST_CAUTIONS, _MOST_COEFFICIENTS = 3, 16
 _FACTS = ("Detection", "Variant", "Neighbourhood", "Sites")
 _FINDINGS = ("range-size", "skill", "range-change", "untrusted-projection")
 # These say again what the verdict says.
-_REPEATS = ("described-badly", "untrusted-fit", "untrusted-projection")
+_REPEATS = ("described-badly", "untrusted-fit")
 
 
 def digest(results: Results) -> str:

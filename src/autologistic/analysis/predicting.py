@@ -11,7 +11,7 @@ from autologistic.api.fit import Fit
 from autologistic.api.gaussian.fit import GaussianFit
 from autologistic.api.loading import load
 from autologistic.capabilities import refusal
-from autologistic.display import Findings, shown, titled
+from autologistic.display import Findings, titled
 from autologistic.errors import InputError, warnings_left_to_summary
 from autologistic.gis import StudyArea
 from autologistic.gis.building import UNLINKED
@@ -21,6 +21,7 @@ from autologistic.notes import Note
 from autologistic.prediction.layers import write_predictions
 from autologistic.prediction.probabilities import MapRequest
 from autologistic.progress import begin_stage
+from autologistic.report.grid import occupied_table
 from autologistic.text import FilePath
 
 
@@ -53,11 +54,9 @@ def run_prediction(
     with warnings_left_to_summary():
         written, maps = write_predictions(fit, places, out, None, request)
     told = list(dict.fromkeys(note for each in maps for note in (*each.warnings, *each.notes)))
-    tables = {}
-    if range_size:
-        size = fit.range_size(level, area=places, transfer=transfer)
-        tables["Occupied"] = size.dropna(axis=1).map(shown).rename_axis(None)
-    show(Findings(titled("Prediction", all(each.reliable for each in maps)), tables, told))
+    size = fit.range_size(level, area=places, transfer=transfer) if range_size else None
+    title = titled("Prediction", all(each.reliable for each in maps))
+    show(Findings(title, occupied_table(size), told))
     if scored is not None:
         show(f"\n{scored.summary()}")
     show(f"\nWrote the predictions to {written}.")

@@ -27,11 +27,13 @@ class GridMaps:
     range_size: pd.DataFrame | None = None
 
     def summary(self) -> Findings:
-        tables = {}
-        if self.range_size is not None:
-            tables["Occupied"] = self.range_size.dropna(axis=1).map(shown).rename_axis(None)
         title = titled(f"On the grid of {self.area.n_sites:,} places", self.reliable)
-        return Findings(title, tables, self.notes)
+        return Findings(title, occupied_table(self.range_size), self.notes)
+
+
+def occupied_table(size: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """The size of a range, as the tables of a summary."""
+    return {} if size is None else {"Occupied": size.dropna(axis=1).map(shown).rename_axis(None)}
 
 
 def mean_of_sites_in(grid: StudyArea, fitted: Inputs) -> Floats:

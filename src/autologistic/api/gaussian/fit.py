@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from autologistic.api.result import Result
 from autologistic.arrays import Floats
-from autologistic.capabilities import refusal
+from autologistic.capabilities import MissingError, refusal
 from autologistic.errors import InputError, require_choice, require_count, warn
 from autologistic.figures.maps import draw_map
 from autologistic.gaussian.fitted import GaussianFitted, gaussian_facts, mean_scale
@@ -30,10 +30,6 @@ _REFUSED = {
     **dict.fromkeys(("check", "cross_validate", "range_size", "binary_range"), "gaussian-presence"),
     **dict.fromkeys(("probabilities", "score"), "gaussian-presence"),
 }
-
-
-class _RefusedError(InputError, AttributeError):
-    """`hasattr` still says that the method is not there."""
 
 
 class GaussianFit(Result, GaussianFitted):
@@ -69,7 +65,7 @@ class GaussianFit(Result, GaussianFitted):
 
         def __getattr__(self, name: str) -> NoReturn:
             if name in _REFUSED:
-                raise _RefusedError(str(refusal(f"{name}()", _REFUSED[name])))
+                raise MissingError(str(refusal(f"{name}()", _REFUSED[name])))
             raise AttributeError(f"'GaussianFit' object has no attribute '{name}'")
 
     def predict(self, kind: str = "mean", *, area: Elsewhere | None = None) -> pd.Series:
